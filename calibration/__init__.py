@@ -1,0 +1,1 @@
+"""Fitting the walking model to measurements, and judging the fit."""

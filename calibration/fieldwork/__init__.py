@@ -1,0 +1,1 @@
+"""Field methods: counts, demand, surveys and crossings."""

@@ -1,0 +1,1 @@
+"""Whatever acts on people: sources, exits, gates and zones."""

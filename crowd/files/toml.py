@@ -1,0 +1,56 @@
+"""TOML files as editors really save them: with a byte-order mark, in UTF-16, with CRLF."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from crowd.errors import InputError
+from crowd.files.atomic import write_text
+
+MAX_TOML_BYTES = 20_000_000
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Return the text of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes // 1_000_000} MB.")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not Unicode text. Save the file as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's tables."""
+    try:
+        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text in straight quotes, and write decimals with a point."
+        ) from error
+
+
+def write_toml(path: Path, data: dict[str, Any], comment: str = "") -> None:
+    """Write tables atomically, under an optional comment."""
+    heading = "".join(f"# {line}\n" for line in comment.splitlines())
+    write_text(path, heading + tomli_w.dumps(data))
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"

@@ -1,0 +1,1 @@
+"""Whatever only looks: video counts, maps and trajectories."""

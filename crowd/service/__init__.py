@@ -1,0 +1,1 @@
+"""Level-of-service standards and grading."""

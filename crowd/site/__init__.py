@@ -1,0 +1,1 @@
+"""From plans to the grid: walkable cells, wall distance and route fields."""

@@ -1,0 +1,1 @@
+"""The walking rules, as numba kernels over plain arrays."""

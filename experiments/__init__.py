@@ -1,0 +1,1 @@
+"""What people do with the simulator: commands, batches and reports."""
