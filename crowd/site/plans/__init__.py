@@ -1,0 +1,43 @@
+"""Plans: the walkable area from WKT, DXF or GeoJSON, with a note on everything assumed or skipped."""
+
+import re
+from pathlib import Path
+
+from crowd.errors import InputError
+from crowd.site.plans.options import PlanOptions
+from crowd.site.plans.plan import Draft, Label, Mark, Outline, Plan
+
+__all__ = ["PLAN_SUFFIXES", "Label", "Mark", "Outline", "Plan", "PlanOptions", "is_wkt", "load_plan"]
+
+PLAN_SUFFIXES = (".wkt", ".dxf", ".geojson", ".json")
+
+_WKT_START = re.compile(r"\s*(SRID=\d+;)?\s*[A-Z]+(\s+(Z|M|ZM))?(\s*\(|\s+EMPTY\s*$)", re.IGNORECASE)
+
+
+def is_wkt(walkable: str) -> bool:
+    """Tell WKT text from the path of a plan."""
+    return bool(_WKT_START.match(walkable)) and not walkable.lower().endswith(PLAN_SUFFIXES)
+
+
+def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = Path()) -> Plan:
+    """Return the plan in `walkable`: WKT text, or the path of a .wkt, .dxf, .geojson or .json file.
+
+    Relative paths, also those in `options`, start from `folder`.
+    """
+    from crowd.site.plans import dxf, features, wkt
+
+    options = options or PlanOptions()
+    path = folder / walkable
+    draft = Draft("site.walkable" if is_wkt(walkable) else str(path))
+    if is_wkt(walkable):
+        features.add_features(draft, wkt.parse_wkt(walkable, draft.source), options, folder)
+    elif path.suffix.lower() == ".dxf":
+        dxf.add_drawing(draft, path, options)
+    elif path.suffix.lower() in PLAN_SUFFIXES:
+        features.add_features(draft, features.read_features(path), options, folder)
+    else:
+        raise InputError(
+            f"site.walkable: '{walkable[:80]}' is neither WKT, such as POLYGON ((0 0, 9 0, 9 4, 0 4, 0 0)), "
+            f"nor the path of a {', '.join(PLAN_SUFFIXES)} file. Save a DWG as DXF, and a shapefile as GeoJSON."
+        )
+    return draft.finish(largest_only=options.keep == "largest")

@@ -1,0 +1,152 @@
+"""A plan as it was understood, and the draft that each format's reader fills in."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry, MultiPolygon, Polygon
+
+from crowd.errors import InputError
+
+Place = tuple[float, float]
+
+# A note spells out this many places; the drawing marks them all.
+PLACES_SPELT_OUT = 5
+# Smaller pieces are what rounding leaves where two outlines share an edge.
+SLIVER_M2 = 1e-6
+
+
+class Label(NamedTuple):
+    """Text from the plan, at a place in metres."""
+
+    text: str
+    x: float
+    y: float
+
+
+class Mark(NamedTuple):
+    """A place, in metres, that `Plan.notes[note]` speaks of."""
+
+    note: int
+    x: float
+    y: float
+
+
+class Outline(NamedTuple):
+    """Something in the plan that is drawn for orientation."""
+
+    layer: str
+    geometry: Geometry
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The walkable area in metres, and everything that its reader assumed or skipped."""
+
+    area: Polygon | MultiPolygon
+    notes: tuple[str, ...] = ()
+    labels: tuple[Label, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    outlines: tuple[Outline, ...] = ()
+
+
+@dataclass
+class Draft:
+    """What has been read so far, in metres."""
+
+    source: str
+    walkable: list[Geometry] = field(default_factory=list)
+    obstacles: list[Geometry] = field(default_factory=list)
+    crop: Polygon | None = None
+    notes: list[str] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    outlines: list[Outline] = field(default_factory=list)
+
+    def note(self, what: str, places: Sequence[Place] = (), remedy: str = "") -> None:
+        """Record a sentence, with its places spelt out and marked."""
+        self.marks += [Mark(len(self.notes), *place) for place in places]
+        where = f", at {spell_places(places)}" if places else ""
+        self.notes.append(f"{what}{where}. {remedy}".strip())
+
+    def refuse(self, message: str) -> InputError:
+        """Return an error that names the plan."""
+        return InputError(f"{self.source}: {message}")
+
+    def finish(self, largest_only: bool) -> Plan:
+        """Join the walkable shapes, subtract the obstacles, crop, and report parts that are cut off."""
+        area = shapely.union_all(self.walkable)
+        if self.crop is not None:
+            whole = area
+            area = whole.intersection(self.crop)
+            if area.area == 0:
+                raise self.refuse("site.plan.crop holds nothing walkable. Move or enlarge the box.")
+            self.labels = [item for item in self.labels if shapely.intersects_xy(self.crop, item.x, item.y)]
+            self.outlines = [item for item in self.outlines if self.crop.intersects(item.geometry)]
+        area = area.difference(shapely.union_all(self.obstacles)) if self.obstacles else area
+        parts = [part for part in polygons_of(area) if part.area > SLIVER_M2]
+        if not parts:
+            raise self.refuse("nothing walkable is left. Check the unit, the obstacles and the buildings.")
+        parts.sort(key=lambda part: -part.area)
+        if len(parts) > 1:
+            fate = "left out" if largest_only else "kept, but nobody can walk between parts"
+            self.note(
+                f"{counted(len(parts) - 1, 'disconnected part')} ({sum(p.area for p in parts[1:]):,.1f} m², "
+                f"beside the main {parts[0].area:,.1f} m²) {fate}",
+                [place_of(part) for part in parts[1:]],
+            )
+        area = parts[0] if largest_only or len(parts) == 1 else MultiPolygon(parts)
+        return Plan(area, tuple(self.notes), tuple(self.labels), tuple(self.marks), tuple(self.outlines))
+
+
+def simple_parts(geometry: Geometry) -> list[Geometry]:
+    """Return the points, lines and polygons in any nesting of collections."""
+    if hasattr(geometry, "geoms"):
+        return [part for member in geometry.geoms for part in simple_parts(member)]
+    return [] if geometry.is_empty else [geometry]
+
+
+def polygons_of(geometry: Geometry) -> list[Polygon]:
+    """Return the polygons in any geometry."""
+    return [part for part in simple_parts(geometry) if isinstance(part, Polygon)]
+
+
+def place_of(geometry: Geometry) -> Place:
+    """Return a point on the geometry."""
+    point = geometry.representative_point()
+    return point.x, point.y
+
+
+def spell_places(places: Sequence[Place]) -> str:
+    """Return the first few places as text."""
+    text = ", ".join(f"({x:.2f}, {y:.2f})" for x, y in places[:PLACES_SPELT_OUT])
+    more = len(places) - PLACES_SPELT_OUT
+    return f"{text} and {more:,} more" if more > 0 else text
+
+
+def quoted(names: Iterable[str], most: int = 20) -> str:
+    """Return the first few names as text."""
+    every = list(names)
+    text = ", ".join(f"'{name}'" for name in every[:most])
+    return f"{text} and {len(every) - most:,} more" if len(every) > most else text
+
+
+def counted(count: int, noun: str) -> str:
+    """Return '1 line' or '2 lines'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def require_valid(polygon: Polygon, what: str) -> None:
+    """Refuse a polygon that crosses itself, since either reading of it could be the wrong one."""
+    if not np.isfinite(shapely.get_coordinates(polygon)).all():
+        raise InputError(f"{what} has a coordinate that is not a finite number. Correct it.")
+    if polygon.is_valid:
+        return
+    reason, _, point = shapely.is_valid_reason(polygon).rstrip("]").partition("[")
+    fault = "crosses itself" if "self-intersection" in reason.lower() else f"is not valid ({reason.lower()})"
+    where = ", ".join(f"{float(number):.12g}" for number in point.split()[:2])
+    raise InputError(
+        f"{what} {fault} at ({where}). List its corners in order round the outline, with any holes inside it."
+    )
