@@ -24,7 +24,7 @@ def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = 
 
     Relative paths, also those in `options`, start from `folder`.
     """
-    from crowd.site.plans import dxf, features, wkt
+    from crowd.site.plans import features, wkt
 
     options = options or PlanOptions()
     path = folder / walkable
@@ -32,7 +32,9 @@ def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = 
     if is_wkt(walkable):
         features.add_features(draft, wkt.parse_wkt(walkable, draft.source), options, folder)
     elif path.suffix.lower() == ".dxf":
-        dxf.add_drawing(draft, path, options)
+        from crowd.site.plans.dxf import add_drawing  # ezdxf takes half a second to import
+
+        add_drawing(draft, path, options)
     elif path.suffix.lower() in PLAN_SUFFIXES:
         features.add_features(draft, features.read_features(path), options, folder)
     else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +12,9 @@ from crowd.errors import InputError
 
 Place = tuple[float, float]
 
+MAX_PLAN_BYTES = 200_000_000
+# Less than one person needs: the unit must be wrong.
+MIN_AREA_M2 = 0.1
 # A note spells out this many places; the drawing marks them all.
 PLACES_SPELT_OUT = 5
 # Smaller pieces are what rounding leaves where two outlines share an edge.
@@ -52,6 +55,53 @@ class Plan:
     outlines: tuple[Outline, ...] = ()
 
 
+@dataclass(frozen=True)
+class Feature:
+    """A shape from a WKT or GeoJSON file, and its properties."""
+
+    geometry: Geometry
+    properties: dict[str, Any]
+
+    def text(self, *keys: str) -> str:
+        """Return the first of these properties that has a value, or ''."""
+        values = (self.properties.get(key) for key in keys)
+        return next((str(value).strip() for value in values if value not in (None, "")), "")
+
+    def has(self, *keys: str) -> bool:
+        """Tell whether any of these properties is set, and not to 'no'."""
+        return any(self.text(key).lower() not in ("", "no", "false", "0") for key in keys)
+
+    @property
+    def id(self) -> str:
+        return self.text("osm_id", "id", "@id")
+
+    @property
+    def name(self) -> str:
+        return self.text("name", "Name", "NAME", "name:en", "name:ar")
+
+    @property
+    def kind(self) -> str:
+        return self.text("highway", "highway_type", "building", "building_type", "fclass", "kind", "type")
+
+    @property
+    def words(self) -> set[str]:
+        """What an option may call it."""
+        return {self.id, self.name, self.kind} - {""}
+
+    @property
+    def label(self) -> str:
+        """Its name, unless that only repeats its type."""
+        return "" if self.name.casefold() in (self.kind.casefold(), "building") else self.name
+
+
+class FeatureSet(NamedTuple):
+    """A file's shapes, the coordinate system that it names, and its format's usual unit."""
+
+    features: list[Feature]
+    crs: str | None
+    unit: str
+
+
 @dataclass
 class Draft:
     """What has been read so far, in metres."""
@@ -79,16 +129,18 @@ class Draft:
         """Join the walkable shapes, subtract the obstacles, crop, and report parts that are cut off."""
         area = shapely.union_all(self.walkable)
         if self.crop is not None:
-            whole = area
-            area = whole.intersection(self.crop)
+            area = shapely.MultiPolygon(polygons_of(area.intersection(self.crop)))
             if area.area == 0:
                 raise self.refuse("site.plan.crop holds nothing walkable. Move or enlarge the box.")
             self.labels = [item for item in self.labels if shapely.intersects_xy(self.crop, item.x, item.y)]
             self.outlines = [item for item in self.outlines if self.crop.intersects(item.geometry)]
         area = area.difference(shapely.union_all(self.obstacles)) if self.obstacles else area
         parts = [part for part in polygons_of(area) if part.area > SLIVER_M2]
-        if not parts:
-            raise self.refuse("nothing walkable is left. Check the unit, the obstacles and the buildings.")
+        if area.area < MIN_AREA_M2 or not parts:
+            raise self.refuse(
+                f"only {area.area:.2g} m² is walkable. Check the obstacles, and site.plan.unit "
+                '("degrees" for longitude and latitude).'
+            )
         parts.sort(key=lambda part: -part.area)
         if len(parts) > 1:
             fate = "left out" if largest_only else "kept, but nobody can walk between parts"
