@@ -1,0 +1,173 @@
+"""Reads a scenario, and with it every file that it names."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from crowd.errors import InputError, suggest
+from crowd.files.toml import MAX_TOML_BYTES, read_text, read_toml
+from crowd.scenario.base import FORMAT_VERSION
+from crowd.scenario.messages import validated
+from crowd.scenario.patch import patched
+from crowd.scenario.profile import Profile, load_profile
+from crowd.scenario.schema import NAMED_LISTS, Scenario
+from crowd.service.standards import DEFAULT_STANDARD, load_standard
+from crowd.site.plans import PlanOptions, load_plan
+
+DEFAULT_PROFILE = "makkah"
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """Return the files of the bundled scenarios by name."""
+    # They are data files, found without importing the layer above.
+    package = find_spec("experiments")
+    folders = (package.submodule_search_locations if package else None) or ()
+    return {file.stem: file for at in folders for file in sorted(Path(at, "scenarios").glob("*.toml"))}
+
+
+def scenario_path(name_or_path: str | Path, folder: Path = Path()) -> Path:
+    """Return the file of a scenario given by its path from `folder`, or by a bundled name."""
+    path, bundled = folder / name_or_path, bundled_scenarios()
+    if path.is_file():
+        return path
+    if str(name_or_path) in bundled:
+        return bundled[str(name_or_path)]
+    raise InputError(
+        f"{path}: no such scenario file, and no bundled scenario has that name. "
+        f"{suggest(Path(name_or_path).stem, bundled)}"
+    )
+
+
+def load_scenario(
+    source: ScenarioSource, changes: Mapping[str, Any] | None = None, folder: Path | None = None
+) -> Scenario:
+    """Return a validated scenario that needs no other file.
+
+    Args:
+        source: A bundled name, the path of a TOML file or of a run's manifest.json, tables, or a Scenario.
+        changes: Values by dotted key, such as `{"sources.hotels.per_min": 450}`.
+        folder: Where relative paths start. By default the file's folder, or else the current one.
+    """
+    if isinstance(source, Scenario) and not changes:
+        return source
+    tables, label, home = read_tables(source, folder)
+    with naming(label):
+        if changes:
+            if any(key.startswith("profile.") for key in changes):
+                tables["profile"] = _profile(changes.get("profile", tables.get("profile")), home)
+                changes = {key: value for key, value in changes.items() if key != "profile"}
+            tables = patched(tables, changes)
+        tables["profile"] = _profile(tables.get("profile"), home)
+        _resolve_standard(tables, home)
+        _resolve_plan(tables.get("site"), home)
+        _resolve_counts(tables.get("sources"), home)
+    return validated(Scenario, tables, label)
+
+
+def read_tables(source: ScenarioSource, folder: Path | None = None) -> tuple[dict[str, Any], str, Path]:
+    """Return a scenario's unvalidated tables with includes merged, its name in messages, and its folder."""
+    label = "scenario"
+    if isinstance(source, Scenario):
+        tables = source.to_dict()
+    elif isinstance(source, Mapping):
+        tables = deepcopy(dict(source))
+    else:
+        path = scenario_path(source)
+        label, folder = str(source), folder or path.parent
+        tables = _manifest_scenario(path) if path.suffix == ".json" else read_toml(path)
+    folder = folder or Path()
+    with naming(label):
+        _merge_includes(tables, folder)
+    return tables, label, folder
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Put `label` before the message of any InputError in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from error
+
+
+def _manifest_scenario(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_text(path, 10 * MAX_TOML_BYTES))["scenario"])
+    except (json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: not a run's manifest.json. A scenario is a .toml file.") from error
+
+
+def _merge_includes(tables: dict[str, Any], folder: Path) -> None:
+    names = tables.pop("include", [])
+    for name in names if isinstance(names, list) else [names]:
+        path = folder / str(name)
+        included = read_toml(path)
+        if included.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError(f"{path}: this release reads format_version {FORMAT_VERSION}. Upgrade crowd.")
+        for section, items in included.items():
+            own = tables.setdefault(section, [])
+            if section not in NAMED_LISTS or not (_are_tables(items) and _are_tables(own)):
+                raise InputError(
+                    f"{path}: '{section}' cannot be included; only lists such as [[sources]] can."
+                )
+            for item in items:
+                twin = next((other for other in own if other.get("name") == item.get("name")), None)
+                if twin is None:
+                    own.append(item)
+                else:
+                    twin.update(item)
+
+
+def _are_tables(items: Any) -> bool:
+    return isinstance(items, list) and all(isinstance(item, dict) for item in items)
+
+
+def _profile(given: Any, folder: Path) -> Any:
+    """Return a profile's table from a name, a path, a whole table, or changes to a `base`."""
+    if isinstance(given, dict) and "base" in given:
+        changes = {key: value for key, value in given.items() if key != "base"}
+        return {**_profile(str(given["base"]), folder), **changes}
+    if given is None or isinstance(given, str | Path):
+        with naming("profile"):
+            given = load_profile(given or DEFAULT_PROFILE, folder)
+    return given.model_dump(mode="json", exclude_none=True) if isinstance(given, Profile) else given
+
+
+def _resolve_standard(tables: dict[str, Any], folder: Path) -> None:
+    given = tables.get("standard", DEFAULT_STANDARD)
+    if isinstance(given, str | Path):
+        with naming("standard"):
+            tables["standard"] = asdict(load_standard(folder / given if Path(given).suffix else given))
+
+
+def _resolve_plan(site: Any, folder: Path) -> None:
+    if not isinstance(site, dict) or not isinstance(site.get("walkable"), str):
+        return
+    options = validated(PlanOptions, site.pop("plan", {}), "site.plan")
+    plan = load_plan(site["walkable"], options, folder)
+    site["walkable"] = shapely.to_wkt(plan.area, rounding_precision=-1)
+    # A scenario that is loaded again keeps what the first reading of its plan found.
+    site["notes"] = site.get("notes") or list(plan.notes)
+
+
+def _resolve_counts(sources: Any, folder: Path) -> None:
+    for source in sources if _are_tables(sources) else ():
+        if "counts" not in source:
+            continue
+        from crowd.files.demand_curve import read_demand_curve  # pandas is slow to import
+
+        given = source.pop("counts")
+        options = dict(given) if isinstance(given, dict) else {"file": given}
+        with naming(f"sources.{source.get('name')}.counts"):
+            if "per_min" in source or source.get("ramp") or not isinstance(options.get("file"), str):
+                raise InputError('give counts = { file = "counts.csv" }, without per_min or ramp.')
+            source["per_min"] = read_demand_curve(folder / options.pop("file"), **options)

@@ -1,0 +1,159 @@
+"""The scenario: everything that determines one run, with no file left to read."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+
+from crowd.errors import suggest
+from crowd.scenario import base
+from crowd.scenario.base import Area, FormatVersion, Name, Number, Positive, Table, Whole
+from crowd.scenario.bodies import KINDS, Kind
+from crowd.scenario.features import Exit, Gate, Observer, Waypoint, Zone
+from crowd.scenario.profile import Profile
+from crowd.scenario.sources import Source
+from crowd.service.standards import Standard
+
+MAX_EXTENT_M = 8000.0  # positions are float32 about the centre, which then resolves 0.25 mm
+MIN_PERIOD_M = 5.0
+MAX_GATES = 64  # a person's permits are the bits of one integer
+MAX_FEATURES = 250
+PERIODIC_DIRECTIONS = ("+x", "-x")
+NAMED_LISTS = ("kinds", "exits", "waypoints", "sources", "gates", "zones", "observers")
+
+
+class Corridor(Table):
+    """A rectangle from (0, 0). If periodic, whoever leaves one end comes in at the other."""
+
+    length_m: Annotated[Positive, Field(le=MAX_EXTENT_M)]
+    width_m: Annotated[Positive, Field(le=MAX_EXTENT_M)]
+    periodic: bool = False
+
+    @model_validator(mode="after")
+    def _long_enough_to_join(self) -> Self:
+        if self.periodic and self.length_m < MIN_PERIOD_M:
+            raise ValueError(f"a periodic corridor is at least {MIN_PERIOD_M:g} m long")
+        return self
+
+
+class Site(Table):
+    """The ground: a corridor or WKT, less the obstacles. `notes` are what reading the plan found."""
+
+    corridor: Corridor | None = None
+    walkable: Area | None = None
+    obstacles: tuple[Area, ...] = ()
+    cell_m: Annotated[Number, Field(ge=0.025, le=0.5)] = 0.1
+    notes: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_ground(self) -> Self:
+        if (self.corridor is None) == (self.walkable is None):
+            raise ValueError("give either corridor = { length_m, width_m } or walkable")
+        return self
+
+    @property
+    def period_m(self) -> float | None:
+        """The length of a periodic corridor."""
+        return self.corridor.length_m if self.corridor and self.corridor.periodic else None
+
+
+class Output(Table):
+    """What a run records besides its counts."""
+
+    trajectory_fps: Annotated[Number, Field(ge=0, le=50)] = 0.0
+    maps: bool = True
+
+
+def _standard(value: Any) -> Standard:
+    try:
+        return value if isinstance(value, Standard) else Standard(**value)
+    except TypeError as error:
+        raise ValueError("give the name of a standard, or the path of a saved one") from error
+
+
+def _standard_table(standard: Standard) -> dict[str, Any]:
+    return {key: value for key, value in asdict(standard).items() if value is not None}
+
+
+class Scenario(Table):
+    """One run. Make one with `load_scenario`, which also reads the files that it names."""
+
+    format_version: FormatVersion = base.FORMAT_VERSION
+    name: Name = "Unnamed scenario"
+    description: str = ""
+    assumptions: tuple[str, ...] = ()
+    duration_s: Annotated[Positive, Field(le=base.MAX_DURATION_S)]
+    start_clock: str | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    dt_s: Annotated[Number, Field(ge=0.01, le=0.2)] = 0.1
+    revise_routes: bool = True
+    profile: Profile
+    standard: Annotated[Standard, PlainValidator(_standard), PlainSerializer(_standard_table)]
+    site: Site
+    kinds: Annotated[tuple[Kind, ...], Field(max_length=MAX_FEATURES)] = ()
+    exits: Annotated[tuple[Exit, ...], Field(max_length=MAX_FEATURES)] = ()
+    waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=MAX_FEATURES)] = ()
+    sources: Annotated[tuple[Source, ...], Field(max_length=MAX_FEATURES)] = ()
+    gates: Annotated[tuple[Gate, ...], Field(max_length=MAX_GATES)] = ()
+    zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_FEATURES)] = ()
+    observers: Annotated[tuple[Observer, ...], Field(max_length=MAX_FEATURES)] = ()
+    output: Output = Output()
+
+    @field_validator("dt_s")
+    @classmethod
+    def _divides_a_second(cls, dt_s: float) -> float:
+        if not math.isclose(1 / dt_s, round(1 / dt_s), rel_tol=1e-3):
+            raise ValueError("the step must divide one second, as 0.2, 0.1, 0.05 and 0.025 do")
+        return 1 / round(1 / dt_s)
+
+    @field_validator("start_clock")
+    @classmethod
+    def _is_a_clock_time(cls, clock: str | None) -> str | None:
+        hours, _, minutes = (clock or "0:00").partition(":")
+        if not (hours.isdecimal() and minutes.isdecimal() and int(hours) < 24 and int(minutes) < 60):
+            raise ValueError('give the time of day as "20:30"')
+        return clock
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        for key in NAMED_LISTS:
+            for name, times in Counter(item.name for item in getattr(self, key)).items():
+                if times > 1:
+                    raise ValueError(f"{key}: {times} are named '{name}'; give each its own name")
+        exits = [exit_.name for exit_ in self.exits]
+        if self.site.period_m:
+            if self.exits or self.waypoints:
+                raise ValueError('a periodic corridor has no exits or waypoints; send people to "+x" or "-x"')
+            exits = list(PERIODIC_DIRECTIONS)
+        for source in self.sources:
+            key = f"sources.{source.name}"
+            _require(f"{key}.to", "exit", (name for names in source.choices for name in names), exits)
+            _require(f"{key}.via", "waypoint", source.via, [waypoint.name for waypoint in self.waypoints])
+            _require(f"{key}.kinds", "kind", source.kinds or (), self.all_kinds)
+            if self.site.period_m and any(len(names) > 1 for names in source.choices):
+                raise ValueError(f'{key}.to: give one direction, or shares as {{ "+x" = 0.5, "-x" = 0.5 }}')
+        for zone in self.zones:
+            _require(f"zones.{zone.name}.only", "kind", zone.only, self.all_kinds)
+        for gate in self.gates:
+            watched = [gate.feedback.observer] if gate.feedback else []
+            known = [observer.name for observer in self.observers]
+            _require(f"gates.{gate.name}.feedback.observer", "observer", watched, known)
+        return self
+
+    @property
+    def all_kinds(self) -> dict[str, Kind]:
+        """The built-in kinds and the scenario's own, by name."""
+        return KINDS | {kind.name: kind for kind in self.kinds}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain tables, fit for TOML or JSON, from which `load_scenario` makes an equal scenario."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+def _require(key: str, noun: str, names: Iterable[str], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{key}: there is no {noun} '{name}'. {suggest(name, known)}")
