@@ -69,8 +69,7 @@ class _StyledFigure(Figure):
 
     def add_subplot(self, *args: Any, **kwargs: Any) -> Any:
         with styled():
-            axes = super().add_subplot(*args, **kwargs)
-        return axes
+            return super().add_subplot(*args, **kwargs)
 
 
 @contextmanager

@@ -1,0 +1,144 @@
+"""When each count began and ended, from whatever a table says about time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crowd.files import headers
+from crowd.files.table import Table
+from crowd.files.times import DAY_S, Times, read_times, time_label
+
+# Steps are regular where at least this share of them are the same; a lone longer one is then a gap.
+_REGULAR_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A table's times, and the length of each row's interval if the table or the user states it."""
+
+    header: str
+    times: Times
+    lengths_s: NDArray[np.float64] | None
+    stamps: str | None
+    """Either "start" or "end", where the header or the user says which."""
+
+
+def time_columns(table: Table) -> set[str]:
+    """Return every column that is about time."""
+    return {name for role in ("time", "date", "end", "interval") for name in table.candidates(role)}
+
+
+def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
+    """Return each row's interval from --interval-s, or from a column of durations."""
+    if table.options.interval_s is not None:
+        return np.full(len(table.cells), float(table.options.interval_s))
+    header = table.find("interval")
+    if header is None or not table.is_numeric(header):
+        return None
+    unit = headers.parse_unit(table.options.units.get("interval", header))
+    if unit.shape != (0, 0, 1):
+        if table.chosen("interval") is None and np.all(np.diff(table.numbers(header)) == 1):
+            return None  # it numbers the intervals
+        raise table.error(f"'{header}' has no unit of time. Pass --unit interval=min (or s, h).")
+    lengths = table.numbers(header) * unit.times_s[0]
+    table.refuse(~(lengths > 0), header, "must be a duration above 0.")
+    table.note(f"interval: '{header}'")
+    return lengths
+
+
+def read_clock(table: Table) -> Clock | None:
+    """Return a table's times, or None if it has no column of them."""
+    start, end, date = table.find("time"), table.find("end"), table.find("date")
+    if date and not table.chosen("date") and not table.cells[date].head(50).str.contains(r"\p{Nd}{2}").all():
+        date = None  # days of the week
+    header = start or end or _unnamed_times(table, date) or date
+    if header is None:
+        return None
+    times = read_times(table, header, None if date == header else date)
+    table.note(f"time: '{header}'" + (f", on the dates in '{date}'" if date and date != header else ""))
+    lengths = stated_lengths_s(table)
+    stamps = table.options.stamps
+    if times.ends_s is not None or (start and end):
+        ends = times if times.ends_s is not None else read_times(table, end or header)
+        spans = (ends.seconds if ends.ends_s is None else ends.ends_s) - times.seconds
+        spans = spans % DAY_S if ends.kind == "clock" else spans
+        table.refuse(spans <= 0, header, "does not come before the end of its interval.")
+        lengths, stamps = spans if lengths is None else lengths, "start"
+    elif header == end:
+        stamps = stamps or "end"
+    elif {"start", "beginning", "begin", "from"} & set(headers.words(header)):
+        stamps = stamps or "start"
+    return Clock(header, times, lengths, stamps)
+
+
+def _unnamed_times(table: Table, date: str | None) -> str | None:
+    if table.chosen("time") is not None:
+        return None
+    pattern = r"(?i)\p{Nd}:\p{Nd}{2}|^\p{Nd}{1,2} ?[ap]m$|^\p{Nd}{1,4}[-/.]\p{Nd}\p{Nd}?[-/.]\p{Nd}{2}"
+    sample = table.cells.head(50)
+    for name in table.headers[:20]:
+        if name != date and not table.is_numeric(name) and sample[name].str.contains(pattern).mean() > 0.5:
+            return name
+    return None
+
+
+def intervals(
+    table: Table, clock: Clock, series: NDArray[np.int64], stamps: str
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return each row's start and end. Rows with the same `series` number follow one another in time."""
+    seconds = clock.times.seconds
+    rows = pd.DataFrame({"series": series, "at": seconds}).sort_values(["series", "at"], kind="stable")
+    order = rows.index.to_numpy()
+    steps = np.where(np.diff(series[order]) == 0, np.diff(seconds[order]), np.nan)
+    if (twice := np.flatnonzero(steps == 0)).size:
+        first, second = table.cells.index[order[twice[0] : twice[0] + 2]]
+        raise table.error(
+            f"rows {first} and {second} both count "
+            f"{time_label(seconds[order[twice[0]]], clock.times.kind)} at "
+            "one site. Remove one, or name the column that tells them apart: --column site=NAME, "
+            "--column direction=NAME or --column date=NAME."
+        )
+    lengths = np.empty(len(order))
+    if clock.lengths_s is not None:
+        lengths = clock.lengths_s
+    elif np.isnan(steps).all():
+        raise table.error("one time per site does not show how long a count lasted. Pass --interval-s N.")
+    else:
+        own = np.append(steps, np.nan) if stamps == "start" else np.insert(steps, 0, np.nan)
+        parts = np.split(own, np.flatnonzero(np.isnan(steps)) + 1)
+        usual = float(np.nanmedian(steps))
+        lengths[order] = np.concatenate([_lengths(table, part, usual, stamps) for part in parts])
+    starts = seconds if stamps == "start" else seconds - lengths
+    overlaps = np.zeros(len(order), dtype=bool)
+    overlaps[order[1:]] = ~np.isnan(steps) & ((starts + lengths)[order[:-1]] > starts[order[1:]] + 1e-3)
+    table.refuse(overlaps, clock.header, "overlaps the interval before it. Check the times and --interval-s.")
+    return starts, starts + lengths
+
+
+def _lengths(table: Table, steps: NDArray[np.float64], fallback: float, stamps: str) -> NDArray[np.float64]:
+    """Return one series' interval lengths from its steps, of which the last or the first is unknown."""
+    known = np.round(steps[~np.isnan(steps)], 3)
+    if not len(known):
+        return np.full(len(steps), fallback)
+    sizes, repeats = np.unique(known, return_counts=True)
+    usual = sizes[repeats.argmax()]
+    if len(sizes) > 1:
+        long = known > 1.5 * usual
+        beside = np.convolve(long, [1, 0, 1])[1:-1] > 0
+        gaps = long & ~beside & (repeats.max() >= _REGULAR_SHARE * len(known)) & (not table.options.uneven)
+        if gaps.any():
+            table.note(
+                f"Counts last {usual:g} s, and the longer steps between some rows are gaps with no count. "
+                "If those counts fill their steps, pass --uneven."
+            )
+            known = np.where(gaps, usual, known)
+        if len(np.unique(known)) > 1:
+            other = "end" if stamps == "start" else "start"
+            table.note(
+                f"Intervals are uneven, and each time is the {stamps} of its count. If not, pass "
+                f"--stamps {other}, "
+                "or --interval-s N for counts of one length."
+            )
+    return np.append(known, known[-1]) if stamps == "start" else np.insert(known, 0, known[0])

@@ -1,0 +1,200 @@
+"""Finding the table in a grid: its header under any titles, and its rows without totals and footnotes."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from crowd.errors import InputError
+from crowd.files import headers
+from crowd.files.cells import SAMPLE_ROWS, Grid
+from crowd.files.numbers import holds, numeric_share, parse_numbers, plain
+
+HEADER_SEARCH_ROWS = 60
+
+TOTAL = r"(?i)(?:grand |sub-? ?)?totals?:?|sum:?|(?:ال)?(?:مجموع|[إا]جمالي)(?: الكلي| العام)?:?|gesamt|summe"
+_SUMMARY = (
+    r"(?i)(?:grand |overall |daily )?(?:totals?|sum|average|mean|avg"
+    r"|(?:ال)?(?:مجموع|[إا]جمالي|متوسط))(?:[ :(.].*)?"
+    r"|(?:median|max|min|maximum|minimum|std|sd|overall|all)[.:]?|.* total"
+)
+_FOOTNOTE = r"(?is)[#*`].*|(?:source|notes?|المصدر|ملاحظة)\W.*"
+TIME_HEADER = r"(?i)\d{1,2}(?::\d\d.*| ?[ap]\.?m\.?)|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*"
+
+
+def find_table(grid: Grid, header_row: int | None) -> pd.DataFrame:
+    """Return the data rows under their headers, and add to the grid's notes what was left out."""
+    cells = grid.cells[(grid.cells != "").any(axis=1).to_numpy(dtype=bool)]
+    if cells.empty:
+        raise InputError("the file is empty. It needs a header row and rows of data.")
+    top = {row: list(values) for row, *values in cells.head(SAMPLE_ROWS).itertuples()}
+    if header_row is not None and header_row not in top:
+        raise InputError(f"--header-row {header_row} is empty, or not among the first {SAMPLE_ROWS} rows.")
+    at = header_row or _header_row(top)
+    names, last = _names(top, at)
+    if min(top) < at:
+        grid.notes.append(f"The header is row {at}; rows above it are not data. If not, pass --header-row N.")
+    body = cells.loc[last + 1 :]
+    _check_widths(body, grid, int(grid.widths[at - 1]))
+
+    used = [position for position in body if names[position] or (body[position] != "").any()]
+    repeated = np.logical_and.reduce([(body[p] == top[at][p]).to_numpy(dtype=bool) for p in used])
+    body = body.loc[~repeated if any(map(_is_text, top[at])) else slice(None), used]
+    body.columns = _distinct([names[position] or f"column {position + 1}" for position in used])
+    body = _without_summaries(body, grid)
+    if body.empty:
+        raise InputError(f"there are no rows of data under the header in row {at}.")
+    short = body.index[grid.widths[body.index - 1] < sum(map(bool, top[at]))]
+    if grid.delimiter and len(short):
+        grid.notes.append(
+            f"{rows_phrase(short)}: fewer cells than the header. The last ones count as missing."
+        )
+    return body
+
+
+def rows_phrase(rows: "pd.Index | list[int]") -> str:
+    """Return "Row 4", or "Rows 4, 7, 9 and 12 more"."""
+    shown = ", ".join(str(row) for row in rows[:3])
+    return f"Row{'s' * (len(rows) > 1)} {shown}{f' and {len(rows) - 3:,} more' if len(rows) > 3 else ''}"
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.fullmatch(rf"{TIME_HEADER}|[-+]?[.,]?\d[\d.,' e+%-]*", plain(cell)))
+
+
+def _is_text(cell: str) -> bool:
+    return bool(cell) and not _is_value(cell)
+
+
+def _could_be_header(row: list[str]) -> bool:
+    values = [plain(cell) for cell in row if _is_value(cell)]
+    if len(values) < 2:
+        return not values
+    # A wide table's headers may be times, or numbers in sequence.
+    in_sequence = all(value.isdecimal() for value in values) and all(
+        int(after) - int(before) in (1, -23) for before, after in pairwise(values)
+    )
+    return (in_sequence and len(values) > 2) or all(re.fullmatch(TIME_HEADER, value) for value in values)
+
+
+def _header_row(top: dict[int, list[str]]) -> int:
+    filled = {number: sum(map(bool, row)) for number, row in top.items()}
+    usual = sorted(filled.values())[len(filled) * 2 // 3]
+    best: tuple[int, bool, int] | None = None
+    best_number = data_rows = 0
+    for number, row in list(top.items())[:HEADER_SEARCH_ROWS]:
+        if filled[number] < min(usual, max(2, usual // 2)) or re.match("(?i)#[ #]|```|sep=", row[0]):
+            continue
+        if not _could_be_header(row):
+            data_rows += 1
+            if best and data_rows >= 3 and (best[0] > 1 or usual > 2):
+                break
+            continue
+        known = sum(any(headers.fit(cell, role) for role in headers.ROLES) for cell in row[:30] if cell)
+        span = max(position for position, cell in enumerate(row) if cell)
+        score = (known, not any(map(_is_value, row)), span)
+        # Details above a table ("Site, North") end at a blank row, and a header has data under it.
+        detail = number + 1 not in top or (best is not None and score == best and data_rows == 0)
+        if (
+            best is None
+            or (score > best and number != max(top))
+            or (score >= best and number - 1 not in top and not detail)
+        ):
+            best, best_number, data_rows = score, number, 0
+    if best is None:
+        raise InputError(
+            f"found no header in the first {HEADER_SEARCH_ROWS} rows. Add a row that names the columns, "
+            "or pass --header-row N."
+        )
+    return best_number
+
+
+def _names(top: dict[int, list[str]], at: int) -> tuple[list[str], int]:
+    """Return the headers, joined with any second row of them, and the last row that they take up."""
+    names, last = list(top[at]), at
+    above, below = top.get(at - 1), top.get(at + 1)
+    if below and at + 1 != max(top) and not any(map(_is_value, below)):
+        units = [cell for cell in below if cell]
+        if 2 * sum(map(headers.is_unit, units)) > len(units) and set(map(str.casefold, units)) - {
+            "-",
+            "d",
+            "n",
+        }:
+            pairs = zip(names, below, strict=True)
+            names, last = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs], at + 1
+        elif any(cell and not name for name, cell in zip(names[1:], below[1:], strict=True)):
+            above, names, last = names, list(below), at + 1
+    if above and sum(map(bool, above)) > 1:
+        repeats = Counter(names)
+        group = ""
+        for position, name in enumerate(names):
+            group = above[position] or group
+            if not name:
+                names[position] = above[position]
+            elif repeats[name] > 1:
+                names[position] = f"{group} {name}"
+    return [" ".join(name.split()) for name in names], last
+
+
+def _distinct(names: list[str]) -> list[str]:
+    repeats = Counter(names)
+    return [f"{name} #{place}" if repeats[name] > 1 else name for place, name in enumerate(names, 1)]
+
+
+def _check_widths(body: pd.DataFrame, grid: Grid, header_width: int) -> None:
+    beyond = (body.iloc[:, header_width:] != "").any(axis=1).to_numpy(dtype=bool)
+    if grid.delimiter and beyond.any():
+        row = body.index[beyond][0]
+        raise InputError(
+            f"row {row} has {grid.widths[row - 1]} cells, and the header has {header_width}. Put "
+            "quotes round a "
+            f"value that holds {grid.delimiter!r}, such as a number with a comma, or pass --delimiter."
+        )
+
+
+def _without_summaries(body: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    total = np.zeros(len(body), dtype=bool)
+    for name in body:
+        found = holds(body[name], TOTAL)
+        if not found.all():  # a word in every row marks none of them
+            total |= found
+    left_out = list(body.index[total])
+    body = body[~total]
+    while len(body) > 1 and len(left_out) < total.sum() + 20 and _ends_in_summary(body, grid):
+        left_out.append(body.index[-1])
+        body = body.iloc[:-1]
+    if left_out:
+        grid.notes.append(f"{rows_phrase(sorted(left_out))}: left out as totals or notes.")
+    return body
+
+
+def _ends_in_summary(body: pd.DataFrame, grid: Grid) -> bool:
+    last, above = body.iloc[-1], body.iloc[:-1]
+    filled = last[last != ""]
+    name, text = filled.index[0], filled.iloc[0]
+    new_text = _is_text(text) and not (above[name] == text).any()
+    if new_text and re.fullmatch(_SUMMARY, text):
+        return True
+    if new_text and len(filled) == 1:
+        alone = body.shape[1] > 1 and (
+            _is_value(above[name].iloc[0])
+            or (grid.delimiter is not None and grid.widths[body.index[-1] - 1] == 1)
+        )
+        return alone or bool(re.fullmatch(_FOOTNOTE, text))
+    # A totals row with no label holds the sum of each column.
+    if len(above) < 3 or (len(filled) == 1 == body.shape[1]) or any(map(_is_text, filled)):
+        return False
+    for name in filled.index:
+        if numeric_share(body[name].tail(SAMPLE_ROWS)) != 1:
+            return False
+        try:
+            values = parse_numbers(body[name], None, "," if grid.delimiter == ";" else ".", False, [])
+        except InputError:
+            return False
+        if np.count_nonzero(values[:-1] > 0) < 3 or not np.isclose(
+            np.nansum(values[:-1]), values[-1], rtol=2e-3
+        ):
+            return False
+    return True

@@ -1,0 +1,311 @@
+"""Flow, density, speed and space from a table, in the units that grades and calibration use."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crowd.errors import InputError, suggest
+from crowd.files import headers
+from crowd.files.intervals import intervals, read_clock, stated_lengths_s, time_columns
+from crowd.files.layout import TOTAL, rows_phrase
+from crowd.files.numbers import holds
+from crowd.files.table import Table, TableOptions, listed, read_table
+from crowd.files.table_options import require_positive
+from crowd.service import columns
+
+_COLUMNS = {"flow": columns.FLOW, "density": columns.DENSITY, "speed": columns.SPEED, "space": columns.SPACE}
+_UNITS = {"flow": "ped/m/min", "density": "ped/m2", "speed": "m/min", "space": "m2/ped"}
+_OTHER_UNITS = {
+    "flow": "ped/m/s, ped/min, ped/h",
+    "density": "ped/ft2",
+    "speed": "m/s, km/h",
+    "space": "ft2/ped",
+}
+# Beyond anything measured in a walking crowd, in the units above.
+_MOST = {"flow": 250.0, "density": 15.0, "speed": 250.0, "space": np.inf}
+# With no unit, a column that stays below this is as likely per second (or km/h) as per minute.
+_LEAST_PEAK = {"flow": 3.0, "speed": 8.0}
+SERIES = "series"
+
+
+@dataclass(frozen=True)
+class Measures:
+    """`frame` has whichever of `flow_per_m_min`, `density_per_m2`, `speed_m_min` and `space_m2` the file
+    gives or implies, with NaN where missing. `table` has the same rows as typed, and `used` names the
+    columns that the measures came from."""
+
+    frame: pd.DataFrame
+    table: Table
+    used: tuple[str, ...]
+
+    @property
+    def notes(self) -> list[str]:
+        """What each column was taken to be, and every other choice made in reading."""
+        return self.table.notes
+
+
+def read_measures(
+    path: str | Path,
+    options: TableOptions | None = None,
+    *,
+    width_m: float | None = None,
+    lost_width_m: float | None = None,
+    wide: str | None = None,
+    derive: bool = True,
+) -> Measures:
+    """Read a table of flow, density, space or speed, or of counts with a width and an interval.
+
+    Counts become flow over the effective width: `width_m` less `lost_width_m`, either of which may be a
+    column instead. With `derive`, any two of flow, density and speed give the third by q = k u.
+    `wide` names what every column of numbers holds in a table with a column for each period or site.
+    """
+    if width_m is not None:
+        require_positive("--width-m", width_m)
+    if lost_width_m is not None:
+        require_positive("--lost-width-m", lost_width_m, or_zero=True)
+    table = read_table(path, options)
+    if wide is not None:
+        table = _long_form(table, wide)
+    found = {role: name for role in _COLUMNS if (name := _find(table, role))}
+    if "density" in found and "space" not in found and _unit(table, "density", found["density"]).per_person:
+        found["space"] = found.pop("density")
+    counted = None
+    if "flow" in found and _unit(table, "flow", found["flow"]).shape == (0, 0, 1):
+        counted = ("flow", found.pop("flow"))
+    elif "flow" not in found and (name := table.find("count")):
+        if not found or width_m is not None or table.find("width"):
+            counted = ("count", name)
+        else:
+            table.note(f"'{name}' is not used: it needs a width to become a flow. Pass --width-m N.")
+    if not found and not counted:
+        raise table.error(
+            f"no flow, density, speed, space or count column among {listed(table.headers)}. Pass --column "
+            "flow=NAME (or density=, speed=, space=, count=), or --wide flow if each column is a "
+            "period or site."
+        )
+    width_given = width_m is not None or lost_width_m is not None
+    values = {role: _measure(table, role, name, width_given) for role, name in found.items()}
+    if counted:
+        values["flow"] = _per_min(table, *counted) / _effective_width_m(table, width_m, lost_width_m)
+        _question_size(table, "flow", counted[1], values["flow"])
+    elif width_given:
+        table.note("The width is not used: there are no counts to divide by it.")
+    _complete(table, values, derive)
+    frame = pd.DataFrame(
+        {_COLUMNS[role]: values[role] for role in _COLUMNS if role in values}, table.cells.index
+    )
+    if frame.isna().all(axis=None):
+        raise table.error("every value is missing.")
+    return Measures(frame, table, tuple(found.values()))
+
+
+def _find(table: Table, role: str) -> str | None:
+    try:
+        name = table.find(role)
+    except InputError as error:
+        raise InputError(f"{error} If each is a period or a site, pass --wide {role}.") from error
+    if (
+        name
+        and table.chosen(role) is None
+        and headers.fit(name, role) == headers.PARTIAL
+        and not table.is_numeric(name)
+    ):
+        return None  # such as "Flow direction"
+    return name
+
+
+def _long_form(table: Table, role: str) -> Table:
+    if role not in (roles := (*_COLUMNS, "count")):
+        raise InputError(f"--wide cannot be '{role}'. {suggest(role, roles)}")
+    wide = table.chosen(role) or [name for name in table.headers if headers.fit(name, role)]
+    if len(wide) < 2:
+        taken = (
+            time_columns(table)
+            | {
+                name
+                for other in ("site", "width", "lost_width", "respondent")
+                for name in table.candidates(other, headers.EXACT)
+            }
+            | set(table.candidates("width"))
+            | set(table.candidates("lost_width"))
+        )
+        wide = [
+            n for n in table.headers if n not in taken and table.is_numeric(n) and not re.fullmatch(TOTAL, n)
+        ]
+    if not wide:
+        raise table.error(f"--wide found no columns of numbers among {listed(table.headers)}.")
+    units = {replace(headers.parse_unit(headers.split_header(name)[1]), unknown=()) for name in wide}
+    if len(units) > 1 and role not in table.options.units:
+        raise table.error(
+            f"{listed(wide)} differ in unit. Pass --unit {role}=UNIT, or grade them one at a time."
+        )
+    bracket = headers.split_header(wide[0])[1]
+    value = (
+        f"{role} ({bracket})"
+        if headers.is_unit(bracket)
+        else wide[0]
+        if headers.fit(wide[0], role) and any(headers.parse_unit(wide[0]).shape)
+        else role
+    )
+    table.note(f"Each of {listed(wide)} holds {role}.")
+    options = replace(table.options, columns={**table.options.columns, role: value})
+    return replace(table.stacked(wide, SERIES, value), options=options)
+
+
+def _unit(table: Table, role: str, header: str) -> headers.Unit:
+    name, bracket = headers.split_header(header)
+    stated = table.options.units.get(role)
+    if stated is None and not bracket:
+        # Outside brackets, other words belong to the name. In "speed_ms" the slash has been lost.
+        return replace(headers.parse_unit(re.sub(r"(?i)(?<![a-z])ms$", "m s", name)), unknown=())
+    # "1/(m s)" is often written "1/ms".
+    unit = headers.parse_unit(re.sub(r"(?i)(?<![a-z])ms(?![a-z])", "m s", stated or bracket))
+    return (
+        unit if stated or any(unit.shape) or unit.unknown else replace(headers.parse_unit(name), unknown=())
+    )
+
+
+def _measure(table: Table, role: str, header: str, width_given: bool) -> NDArray[np.float64]:
+    unit = _unit(table, role, header)
+    flag = f"Pass --unit {role}={_UNITS[role]} (or {_OTHER_UNITS[role]})."
+    shape = (1, 0, 1) if role in ("flow", "speed") else (0, 1, 0)
+    if unit.unknown or (any(unit.shape) and unit.shape != shape):
+        text = table.options.units.get(role) or headers.split_header(header)[1] or header
+        raise table.error(
+            f"'{text}' is not a unit of {role} that is understood, in column '{header}'. {flag}"
+        )
+    factor = 1.0
+    if any(unit.shape):
+        if role in ("flow", "speed"):
+            factor = 60 / unit.times_s[0] * (unit.lengths_m[0] if role == "speed" else 1 / unit.lengths_m[0])
+        else:
+            factor = unit.areas_m2[0] if role == "space" else 1 / unit.areas_m2[0]
+    source, endless = table, np.zeros(len(table.cells), dtype=bool)
+    if role == "space":  # an empty street has no end of space
+        endless = holds(table.cells[header], "(?i)inf|infinity|∞")
+        source = replace(table, cells=table.cells.assign(**{header: table.cells[header].mask(endless, "1")}))
+    values = np.where(endless, np.inf, source.numbers(header, small=1000 * factor > _MOST[role]) * factor)
+    if any(unit.shape):
+        table.note(
+            f"{role}: '{header}'" + (f", times {factor:.6g} for {_UNITS[role]}" if factor != 1 else "")
+        )
+        _question_size(table, role, header, values)
+        return values
+    peak = np.nanmax(values, initial=0)
+    if peak > _MOST[role] or 0 < peak < _LEAST_PEAK.get(role, 0):
+        raise table.error(
+            f"'{header}' has no unit, and its values (up to {peak:g}) do not look like {_UNITS[role]}. {flag}"
+        )
+    if role == "flow" and (width_given or table.find("width")):
+        raise table.error(
+            f"'{header}' has no unit, so it is unclear whether it is already divided by the width. {flag}"
+        )
+    table.note(
+        f"{role}: '{header}' has no unit, and is taken as {_UNITS[role]}. If not, pass --unit {role}=UNIT."
+    )
+    return values
+
+
+def _question_size(table: Table, role: str, header: str, values: NDArray[np.float64]) -> None:
+    if (beyond := values > _MOST[role]).any():
+        table.note(
+            f"Warning: {rows_phrase(table.cells.index[beyond]).lower()}: '{header}' gives a {role} above "
+            f"{_MOST[role]:g} {_UNITS[role]}, beyond any walking crowd. Check the values and their unit."
+        )
+
+
+def _per_min(table: Table, role: str, header: str) -> NDArray[np.float64]:
+    unit = _unit(table, role, header)
+    if unit.lengths_m or unit.areas_m2 or (unit.unknown and role in table.options.units):
+        raise table.error(f"'{header}' is not in persons. Pass --column flow=NAME or --unit count=persons.")
+    people = table.numbers(header)
+    if unit.times_s:
+        table.note(f"count: '{header}', in persons per {unit.times_s[0]:g} s")
+        return people * 60 / unit.times_s[0]
+    if table.options.cumulative or (
+        table.options.cumulative is None and re.search("(?i)cumul|running", header)
+    ):
+        raise table.error(f"'{header}' is a running total. Grading needs each interval's own count.")
+    table.note(f"count: '{header}'")
+    if (lengths := stated_lengths_s(table)) is not None:
+        return people * 60 / lengths
+    if (clock := read_clock(table)) is None:
+        raise table.error(f"it is not said how long each count in '{header}' lasted. Pass --interval-s N.")
+    keys = [name for name in (table.find("site"), table.find("direction"), SERIES) if name in table.headers]
+    series = np.zeros(len(people), dtype=np.int64)
+    if keys:
+        labels = pd.DataFrame({name: table.labels(name).to_numpy() for name in keys})
+        series = labels.groupby(keys).ngroup().to_numpy()
+    starts, ends = intervals(table, clock, series, clock.stamps or "start")
+    if clock.lengths_s is None:
+        table.note(
+            "Each count lasts as long as the step between times. For spot counts, pass --interval-s N."
+        )
+    return people * 60 / (ends - starts)
+
+
+def _effective_width_m(
+    table: Table, width_m: float | None, lost_width_m: float | None
+) -> NDArray[np.float64]:
+    def metres(role: str, given: float | None) -> NDArray[np.float64] | None:
+        if given is not None:
+            table.note(f"{role.replace('_', ' ')}: {given:g} m")
+            return np.full(len(table.cells), given)
+        found = table.candidates(role) if role == "lost_width" else [n for n in [table.find(role)] if n]
+        total = None
+        for header in found:
+            unit = _unit(table, role, header)
+            if unit.unknown or unit.shape not in ((0, 0, 0), (1, 0, 0)):
+                raise table.error(f"'{header}' is not in a unit of length. Pass --unit {role}=m (or cm, ft).")
+            size = unit.lengths_m[0] if unit.lengths_m else 1
+            values = table.numbers(header, small=size > 0.1) * size
+            table.refuse(
+                values > 200, header, f"is over 200 m. Pass --unit {role}=cm if it is in centimetres."
+            )
+            table.note(
+                f"{role.replace('_', ' ')}: '{header}'" + ("" if unit.lengths_m else ", taken as metres")
+            )
+            total = values if total is None else total + values
+        return total
+
+    width, lost = metres("width", width_m), metres("lost_width", lost_width_m)
+    if width is None:
+        raise table.error("counts need a width to become a flow. Pass --width-m N, or --column width=NAME.")
+    effective = width if lost is None else width - lost
+    if (none_left := effective <= 0).any():
+        raise table.error(
+            f"row {table.cells.index[none_left][0]} has an effective width of {effective[none_left][0]:g} m. "
+            "Check the width and --lost-width-m."
+        )
+    return effective
+
+
+def _complete(table: Table, values: dict[str, NDArray[np.float64]], derive: bool) -> None:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if "space" in values and "density" not in values:
+            if (values["space"] == 0).any():
+                raise table.error(
+                    f"row {table.cells.index[values['space'] == 0][0]} has no space at all. Correct it."
+                )
+            values["density"] = 1 / values["space"]
+        flow, density, speed = (values.get(role) for role in ("flow", "density", "speed"))
+        if flow is not None and density is not None and speed is not None:
+            ratios = flow / (density * speed)
+            ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+            if len(ratios) and not 2 / 3 < np.median(ratios) < 1.5:
+                table.note(
+                    f"Warning: flow is {np.median(ratios):.3g} times density x speed. Check each --unit."
+                )
+        elif derive and density is not None and speed is not None:
+            values["flow"] = density * speed
+            table.note("flow: density x speed")
+        elif derive and flow is not None and density is not None:
+            values["speed"] = np.where(density > 0, flow / density, np.nan)
+            table.note("speed: flow / density")
+        elif derive and flow is not None and speed is not None:
+            values["density"] = np.where(speed > 0, flow / speed, np.nan)
+            table.note("density: flow / speed")
