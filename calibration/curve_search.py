@@ -81,7 +81,7 @@ class Search:
         return fall, self._best_bend(fall)
 
     def region(self, fall: Array, log_bend: Array, slack: float) -> tuple[Array, Array, Array, Array]:
-        """Return (fall, log bend, least and most free speed) on a grid of the curves within `slack` of best."""
+        """Return (fall, log bend, least and most free speed) for curves within `slack` of the best."""
         limit = self.solve(fall, log_bend)[0] + slack
         ends = _edge(self._profile, np.full(2, fall), np.array([0.0, self.curve.most_fall]), limit)
         falls = np.append(_between(*ends), fall)

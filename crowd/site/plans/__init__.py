@@ -40,6 +40,7 @@ def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = 
     else:
         raise InputError(
             f"site.walkable: '{walkable[:80]}' is neither WKT, such as POLYGON ((0 0, 9 0, 9 4, 0 4, 0 0)), "
-            f"nor the path of a {', '.join(PLAN_SUFFIXES)} file. Save a DWG as DXF, and a shapefile as GeoJSON."
+            f"nor the path of a {', '.join(PLAN_SUFFIXES)} file. "
+            "Save a DWG as DXF, and a shapefile as GeoJSON."
         )
     return draft.finish(largest_only=options.keep == "largest")

@@ -58,7 +58,7 @@ def _from_crs(draft: Draft, name: str, bounds: np.ndarray, options: PlanOptions)
         crs = pyproj.CRS.from_user_input(name)
         if crs.is_projected and options.origin is None:
             projection = pyproj.Proj(crs)
-            factors = projection.get_factors(*projection(*bounds[:2], inverse=True))
+            factors = projection.get_factors(*projection(bounds[0], bounds[1], inverse=True))
             if max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1)) < MAX_SCALE_ERROR:
                 return scaling(crs.axis_info[0].unit_conversion_factor)
         return _local_projection(draft, name, bounds, options)

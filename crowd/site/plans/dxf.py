@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -132,7 +132,8 @@ def _metres_per_unit(draft: Draft, document: Drawing, options: PlanOptions) -> f
         size = ezdxf.bbox.extents(document.modelspace().query(" ".join(CURVES)), fast=True)
         span = f" It spans {size.size.x:,.6g} by {size.size.y:,.6g} units." if size.has_data else ""
         raise draft.refuse(
-            f"the drawing does not say its unit.{span} Set site.plan.unit to one of {quoted(METRES_PER_UNIT)}."
+            f"the drawing does not say its unit.{span} "
+            f"Set site.plan.unit to one of {quoted(METRES_PER_UNIT)}."
         )
     if stated != 1:
         draft.note(f"The drawing is in {unit.name.lower()}; all places are given in metres")
@@ -237,10 +238,10 @@ def _choose_layers(
         walkable = [name for name in free if _WALKABLE_NAME.search(name) and not _NEGATED.search(name)]
         rest = free if len(free) == 1 else [name for name in free if not _OBSTACLE_NAME.search(name)]
         if not walkable and len(rest) != 1:
-            sizes = Counter({name: len(layers[name].lines) for name in drawn})
+            fullest = sorted(drawn, key=lambda name: -len(layers[name].lines))
             raise draft.refuse(
                 "it is not clear which layer outlines the walkable area. Set site.plan.layers, and "
-                f"site.plan.obstacle_layers, from {quoted((name for name, _ in sizes.most_common()), most=60)}."
+                f"site.plan.obstacle_layers, from {quoted(fullest, most=60)}."
             )
         walkable = walkable or rest
     if options.obstacle_layers is None:
@@ -283,7 +284,7 @@ def _add_walkable(draft: Draft, name: str, layer: _Layer) -> None:
     # Were the main outline open, its pillars would pass for the ground.
     if area.is_empty or shapely.GeometryCollection(chains[:1]).convex_hull.area > area.area:
         raise draft.refuse(
-            f"the main outline on layer '{name}' is open, with ends at {spell_places(ends)} m. Close it in CAD."
+            f"the main outline on layer '{name}' is open, with ends at {spell_places(ends)} m. Close it."
         )
     draft.walkable.append(area)
     if holes:

@@ -59,7 +59,9 @@ def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: 
     shapes = _without_left_out(draft, shapes, options)
     buildings = _without_left_out(draft, buildings, options)
 
-    ground, lines, points, other = [], [], [], []
+    ground: list[Feature] = []
+    lines: list[Feature] = []
+    points, other = [], []
     for shape in shapes:
         if isinstance(shape.geometry, Polygon) and _is_building(shape):
             buildings.append(shape)

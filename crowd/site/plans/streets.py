@@ -94,7 +94,8 @@ def _report_levels(draft: Draft, streets: list[Feature], centres: np.ndarray) ->
         what = f"{counted(len(flagged), 'street')} marked as a bridge or tunnel laid at ground level"
         draft.note(what, [place_of(street.geometry) for street in flagged], remedy)
     corners = [set(map(tuple, shapely.get_coordinates(centre))) for centre in centres]
-    places, names = [], {}
+    places = []
+    names: dict[str, None] = {}
     for one, two in shapely.STRtree(centres).query(centres, predicate="crosses").T:
         if one < two and not corners[one] & corners[two]:
             place = place_of(centres[one].intersection(centres[two]))

@@ -1,0 +1,28 @@
+"""Tracks as text in the Jülich layout, which PedPy loads."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crowd.files.atomic import replacing
+from crowd.observe.tracks.steps import passes
+from crowd.observe.tracks.tracks import Tracks
+
+FORMAT_VERSION = 1
+
+
+def write_pedpy_text(tracks: Tracks, path: Path) -> None:
+    """Write `id frame x y z` in metres, under a header that states the frame rate and the unit.
+
+    PedPy would take a jump across the site for a sprint. So where there is one, or an id is not a whole
+    number, each pass is numbered as a person of its own.
+    """
+    table, numbers = tracks.table, passes(tracks)[0]
+    keeps_ids = pd.api.types.is_integer_dtype(table["id"]) and numbers[-1] + 1 == table["id"].nunique()
+    rows = table.assign(id=table["id"] if keeps_ids else numbers + 1, z=0)
+    rows[["x", "y"]] = np.round(rows[["x", "y"]], 6)
+    with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
+        file.write(f"# format_version: {FORMAT_VERSION}\n# framerate: {tracks.fps:.10g}\n")
+        file.write("# id frame x/m y/m z/m\n")
+        rows.to_csv(file, sep="\t", header=False, index=False, lineterminator="\n")

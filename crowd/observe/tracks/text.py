@@ -1,0 +1,197 @@
+"""Text files: the Jülich layout, `id frame x y [z]` under optional # comments, and tables with headers."""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crowd.errors import InputError
+from crowd.files.table import TableOptions, read_table
+from crowd.files.times import read_times
+from crowd.files.toml import _encoding
+from crowd.observe.tracks.columns import UNIT_WORDS, find_columns, fps_of, frames_of, role_of, unit_of
+from crowd.observe.tracks.tracks import MAX_ROWS, PER_METRE, Found
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2_000_000_000
+HEAD_LINES = 500
+JUELICH_HEADERS = ("id", "frame", "x", "y")
+# Heights of heads, in metres.
+STATURE_M = (1.0, 2.3)
+
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_FPS = re.compile(
+    rf"(?:frame[ _-]?rate|\bfps)(?:\W{{1,3}}(?:fps|hz)\b)?[\s:=)\]]*({_NUMBER})|({_NUMBER}) ?fps\b", re.I
+)
+_UNIT = re.compile(
+    r"(?:\bx ?[/\[(]|\bunits?\b\W+|\b(?:x|coordinates|positions)\b.*?\bin )([a-z]+)\b(?!/)", re.I
+)
+_VERSION = re.compile(r"format_version\W+(\d+)")
+
+
+def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
+    """Return the positions, with the frame rate and unit if comments or headers state them."""
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"larger than the limit of {MAX_BYTES // 10**9} GB. Split it by time.")
+    with path.open("rb") as binary:
+        encoding = _encoding(binary.read(4))
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = [line.strip() for line in islice(iter(lambda: file.readline(10_000), ""), HEAD_LINES)]
+    comments = [line for line in head if line.startswith("#")]
+    if (version := _VERSION.search("\n".join(comments))) and int(version[1]) != FORMAT_VERSION:
+        raise InputError(
+            f"format_version is {version[1]}; this release reads {FORMAT_VERSION}. Upgrade crowd."
+        )
+    filled = [(number, line) for number, line in enumerate(head) if line and not line.startswith("#")]
+    if not filled:
+        raise InputError("there are no positions in it.")
+    number, line = filled[0]
+    spaced_header = " " in line and not re.search("[,;\t|]", line) and _names_columns(_split_header(line))
+    if spaced_header or (_names_columns(_split_header(line)) and "\t" in line and comments):
+        found = _read_plain(path, encoding, number + 1, filled[1:], _split_header(line), chosen)
+    elif sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r"[\s;,]+", line)) >= 3:
+        named = (_split_header(comment) for comment in reversed(comments))
+        found = _read_plain(path, encoding, 0, filled, next(filter(_names_columns, named), []), chosen)
+    else:
+        found = _read_table(path, chosen)
+    rates = [match for comment in comments if (match := _FPS.search(comment))]
+    if rates and not found.timed:
+        found.fps = float((rates[0][1] or rates[0][2]).replace(",", "."))
+    units = {UNIT_WORDS.get(word.lower()) for line in comments for word in _UNIT.findall(line)}
+    if len(units := units & set(PER_METRE)) == 1:
+        found.unit = found.unit or units.pop()
+    return found
+
+
+def _split_header(line: str) -> list[str]:
+    return [name for name in re.split(r"[\s,;]+(?![\s\[(])", line.lstrip("# \t")) if name]
+
+
+def _names_columns(headers: Sequence[str]) -> bool:
+    roles = [role_of(name) for name in headers[:8]]
+    return {"id", "x", "y"} <= set(roles) and roles[0] is not None and roles[1] is not None
+
+
+def _read_plain(
+    path: Path,
+    encoding: str,
+    skip: int,
+    lines: list[tuple[int, str]],
+    headers: list[str],
+    chosen: Mapping[str, str],
+) -> Found:
+    """Read bare rows of numbers, of which there may be far more than the table reader takes."""
+    if not lines:
+        raise InputError("there are no positions in it.")
+    first = lines[0][1]
+    separator = ";" if ";" in first else "," if re.match(r"[^\s,]+\s*,\s*[^\s,]+\s*,", first) else r"\s+"
+    width = len(re.split(separator, first.partition("#")[0].strip().rstrip(",;")))
+    if width < len(JUELICH_HEADERS):
+        raise InputError(f"line {lines[0][0] + 1} has {width} values. Each needs id, frame, x and y.")
+    headers = (headers or list(JUELICH_HEADERS))[:width]
+    headers += [f"column {at + 1}" for at in range(len(headers), width)]
+    comma = separator != "," and any("," in line for _, line in lines)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            rows = pd.read_csv(
+                path,
+                sep=separator,
+                decimal="," if comma else ".",
+                header=None,
+                comment="#",
+                skiprows=skip,
+                nrows=MAX_ROWS + 1,
+                encoding=encoding,
+                encoding_errors="replace",
+            ).dropna(how="all")
+    except ValueError as error:
+        raise InputError(f"its rows differ ({str(error).strip()}). Give each the same columns.") from error
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"it has over {MAX_ROWS:,} rows. Split it by time.")
+
+    def numbers(at: int) -> np.ndarray:
+        cells = rows[at]
+        if comma and not pd.api.types.is_numeric_dtype(cells):
+            cells = cells.astype(str).str.replace(",", ".")
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+        if (bad := np.isnan(values) & rows[at].notna().to_numpy()).any():
+            line = _line_number(path, encoding, skip, rows.index[bad][0])
+            raise InputError(f"line {line}: '{str(rows[at][bad].iloc[0])[:40]}' is not a number. Correct it.")
+        return values
+
+    return _assemble(headers, chosen, numbers, numbers, lambda at: rows[at])
+
+
+def _line_number(path: Path, encoding: str, skip: int, row: int) -> int:
+    with path.open(encoding=encoding, errors="replace") as file:
+        data = (at for at, line in enumerate(file, 1) if at > skip and line.strip() and line[0] != "#")
+        return next(islice(data, row, None), row + 1)
+
+
+def _read_table(path: Path, chosen: Mapping[str, str]) -> Found:
+    table = read_table(path, TableOptions())
+    headers = table.headers
+
+    def numbers(at: int) -> np.ndarray:
+        return table.numbers(headers[at], signed=True)
+
+    def times(at: int) -> np.ndarray:
+        if table.is_numeric(headers[at]):
+            return numbers(at)
+        seconds = read_times(table, headers[at]).seconds
+        table.note("Times are counted from the earliest in the file.")
+        return seconds - np.nanmin(seconds)
+
+    def ids(at: int) -> pd.Series:
+        cells = table.cells[headers[at]]
+        whole = cells.str.fullmatch(r"0|[1-9]\d{0,14}|").all()
+        return pd.Series(numbers(at) if whole else cells.astype(object).replace("", None).to_numpy())
+
+    found = _assemble(headers, chosen, numbers, times, ids)
+    found.notes[:0] = [note for note in table.notes if "--" not in note]
+    return found
+
+
+def _assemble(
+    headers: Sequence[str],
+    chosen: Mapping[str, str],
+    numbers: Callable[[int], np.ndarray],
+    times: Callable[[int], np.ndarray],
+    ids: Callable[[int], pd.Series],
+) -> Found:
+    at = find_columns(headers, chosen)
+    table = pd.DataFrame({"id": ids(at["id"]).to_numpy(), "x": numbers(at["x"]), "y": numbers(at["y"])})
+    if "frame" in at:
+        table["frame"] = numbers(at["frame"])
+    if "time" in at:
+        table["time"] = times(at["time"]) / (1000 if unit_of(headers[at["time"]]) == "ms" else 1)
+    found = Found(table.dropna())
+    if lost := len(table) - len(found.table):
+        found.notes.append(
+            f"{lost:,} of {len(table):,} rows lack an id, a time or a position, and are skipped."
+        )
+    if found.table.empty:
+        raise InputError("there are no positions in it.")
+    if found.table["id"].dtype == float and (found.table["id"] % 1 == 0).all():
+        found.table = found.table.astype({"id": np.int64})
+
+    if "time" in at:
+        seconds = found.table["time"].to_numpy()
+        found.fps = fps_of(found.table["frame"].to_numpy(), seconds) if "frame" in at else None
+        if found.fps is None:
+            frames, found.fps = frames_of(seconds)
+            found.table, found.timed = found.table.assign(frame=frames), True
+        if unit_of(headers[at["time"]]) is None:
+            found.notes.append(f"The column '{headers[at['time']]}' is taken to be in seconds.")
+    units = {unit_of(headers[at[role]]) for role in "xy"} & set(PER_METRE)
+    if len(units) > 1:
+        raise InputError("x and y are in different units. Give both in one.")
+    found.unit = units.pop() if units else None
+    if found.unit is None and "z" in at:
+        found.heights_in_metres = STATURE_M[0] <= np.nanmedian(numbers(at["z"])) <= STATURE_M[1]
+    return found

@@ -1,0 +1,95 @@
+"""Trajectories of any origin, in one form."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from shapely import Geometry
+
+from crowd.errors import InputError
+
+COLUMNS = ["id", "frame", "x", "y"]
+PER_METRE = {"m": 1, "cm": 100, "mm": 1000}
+MAX_ROWS = 60_000_000
+MAX_FPS = 10_000.0
+MAX_FRAME = 2**52  # floats count whole numbers exactly up to here
+MAX_COORDINATE_M = 1e9
+
+
+@dataclass(eq=False)
+class Tracks:
+    """Positions in metres; a frame's time is frame / fps.
+
+    Attributes:
+        table: `id`, `frame`, `x` and `y`. It is kept sorted by id and frame.
+        period_x_m: The length of a periodic corridor that starts at x = 0.
+        first_frame, last_frame: The ends of the recording, where it is longer than the table shows.
+        walkable: The walkable area, if the file gave it.
+        notes: What reading the file assumed or skipped.
+    """
+
+    table: pd.DataFrame
+    fps: float
+    period_x_m: float | None = None
+    first_frame: int | None = None
+    last_frame: int | None = None
+    walkable: Geometry | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fps <= MAX_FPS:
+            raise InputError(f"the frame rate must be above 0 and at most {MAX_FPS:g}, not {self.fps:g}.")
+        if missing := [name for name in COLUMNS if name not in self.table]:
+            raise InputError(f"there is no column '{missing[0]}'. Tracks need {', '.join(COLUMNS)}.")
+        if self.table.empty:
+            raise InputError("there are no positions in it.")
+        self.table = _sorted(self.table)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """When the recording starts and ends."""
+        frames = self.table["frame"]
+        first = frames.min() if self.first_frame is None else min(self.first_frame, frames.min())
+        last = frames.max() if self.last_frame is None else max(self.last_frame, frames.max())
+        return float(first / self.fps), float(last / self.fps)
+
+
+@dataclass
+class Found:
+    """What a format's reader found: a table in the file's own unit, and whatever else the file states."""
+
+    table: pd.DataFrame
+    fps: float | None = None
+    unit: str | None = None
+    heights_in_metres: bool = False
+    timed: bool = False  # the frames were made from a column of times
+    period_x_m: float | None = None
+    first_frame: int | None = None
+    last_frame: int | None = None
+    walkable: Geometry | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _sorted(table: pd.DataFrame) -> pd.DataFrame:
+    try:
+        frame, x, y = (table[name].to_numpy(dtype=float, na_value=np.nan) for name in COLUMNS[1:])
+    except (TypeError, ValueError) as error:
+        raise InputError("the columns frame, x and y must hold numbers.") from error
+    person = pd.factorize(table["id"], sort=True)[0]
+    usable = (np.abs(x) <= MAX_COORDINATE_M) & (np.abs(y) <= MAX_COORDINATE_M) & (person >= 0)
+    usable &= (np.abs(frame) <= MAX_FRAME) & (frame == np.round(frame))
+    if not usable.all():
+        row = ", ".join(f"{name} = {table[name].iloc[usable.argmin()]}" for name in COLUMNS)
+        raise InputError(f"the row with {row} needs an id, a whole frame and finite x and y. Correct it.")
+    order = np.lexsort((frame, person))
+    repeated = (np.diff(person[order]) == 0) & (np.diff(frame[order]) == 0)
+    earlier, later = order[:-1][repeated], order[1:][repeated]
+    if (clash := (x[earlier] != x[later]) | (y[earlier] != y[later])).any():
+        index = later[clash][0]
+        raise InputError(
+            f"person {table['id'].iloc[index]} is in two places in frame {frame[index]:.0f}. "
+            "Give each person an id of their own, and each recording its own file."
+        )
+    order = order[np.append(True, ~repeated)]
+    columns = (table["id"].to_numpy()[order], frame[order].astype(np.int64), x[order], y[order])
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
