@@ -80,15 +80,16 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
 
     A file with any non-ASCII text starts with a byte-order mark, without which Excel garbles Arabic.
     """
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_text)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufcmM":
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
+            safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_text))
     text = safe.to_csv(index=False, lineterminator="\n")
     write_text(path, text if text.isascii() else "\ufeff" + text)
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
+    """Return a cell as `write_csv` stores it."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
 

@@ -1,0 +1,97 @@
+"""The Pedestrian: a Mesa agent that is a handle on one row of the model's arrays."""
+
+import math
+from typing import TYPE_CHECKING
+
+import mesa
+import numpy as np
+
+if TYPE_CHECKING:
+    from crowd.model import CrowdModel
+
+
+class Pedestrian(mesa.Agent):
+    """One person on the site. Every property raises AgentGoneError once the person has left.
+
+    `unique_id` is the person's `id` in the trajectory file, and is the same under every option of a batch.
+    """
+
+    model: "CrowdModel"
+
+    def __init__(self, model: "CrowdModel", person_id: int) -> None:
+        super().__init__(model)
+        self.unique_id = person_id
+
+    def remove(self) -> None:
+        """Refuse: people leave by exits only, so that everyone is accounted for."""
+        raise NotImplementedError("A pedestrian cannot be removed. People leave by reaching an exit.")
+
+    @property
+    def _row(self) -> np.void:
+        return self.model._row_of(self.unique_id)
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """The body's centre in metres, in the scenario's coordinates."""
+        row, origin = self._row, self.model._world.layout.origin
+        return float(row["x"] + origin[0]), float(row["y"] + origin[1])
+
+    @property
+    def x(self) -> float:
+        """The first half of `position`."""
+        return self.position[0]
+
+    @property
+    def y(self) -> float:
+        """The second half of `position`."""
+        return self.position[1]
+
+    @property
+    def speed_m_s(self) -> float:
+        """Speed over about the last stride."""
+        return math.hypot(self._row["vx"], self._row["vy"])
+
+    @property
+    def free_speed_m_s(self) -> float:
+        """Speed with nobody near. It may be set, from 0.05 to 3 m/s."""
+        return float(self._row["free_speed"])
+
+    @free_speed_m_s.setter
+    def free_speed_m_s(self, speed_m_s: float) -> None:
+        if not 0.05 <= speed_m_s <= 3:
+            raise ValueError(f"A free speed is 0.05 to 3 m/s, not {speed_m_s}.")
+        self._row["free_speed"] = speed_m_s
+
+    @property
+    def facing_rad(self) -> float:
+        """The way the chest faces, anticlockwise from +x."""
+        return math.atan2(self._row["face_y"], self._row["face_x"])
+
+    @property
+    def half_width(self) -> float:
+        """Half the shoulders, in metres."""
+        return float(self._row["half_width"])
+
+    @property
+    def half_depth(self) -> float:
+        """Half the chest, in metres."""
+        return float(self._row["half_depth"])
+
+    @property
+    def kind(self) -> str:
+        """The name of the person's kind."""
+        return list(self.model.setup.all_kinds)[self._entry["kind"]]
+
+    @property
+    def source(self) -> str:
+        """The name of the source that the person came from."""
+        return self.model.setup.sources[self._entry["source"]].name
+
+    @property
+    def delay_s(self) -> float:
+        """Time lost so far, outside and on the site."""
+        return float(self._entry["entered_s"] - self._entry["arrived_s"] + max(self._row["lost_s"], 0))
+
+    @property
+    def _entry(self) -> np.void:
+        return self.model._roster[self._row["id"] - 1]

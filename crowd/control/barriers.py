@@ -1,0 +1,66 @@
+"""Everything that can shut: gates, and zones and exits with closed periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from crowd.control.journeys import Journeys
+from crowd.errors import InputError
+from crowd.scenario.base import as_area, as_line
+from crowd.scenario.schema import Scenario
+from crowd.site.grid import wall_records
+from crowd.site.layout import Layout
+from crowd.site.raster import edges_of
+from crowd.walking.state import NOBODY
+
+SEAM_CLEARANCE_M = 2.0
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A gate's line, or the outline of an area that can be left but not entered while it is closed."""
+
+    shape: shapely.Geometry
+    closed: tuple[tuple[float, float], ...]
+    exit: int = NOBODY
+
+    def reopens_in_s(self, time_s: float) -> float:
+        """Return how much longer it stays closed: 0 if it is open."""
+        until_s = time_s
+        for start_s, end_s in sorted(self.closed):
+            if start_s <= until_s < end_s:
+                until_s = end_s
+        return until_s - time_s
+
+    def walls(self, number: int) -> np.ndarray:
+        """Return its segments for the kernels."""
+        if self.shape.area:
+            return wall_records(edges_of(self.shape), number, one_sided=True)
+        return wall_records(np.reshape(self.shape.coords, (1, 4)), number)
+
+
+def barriers_of(scenario: Scenario, layout: Layout, journeys: Journeys) -> list[Barrier]:
+    """Return a scenario's barriers. The gates come first, in order."""
+    barriers = []
+    for gate in scenario.gates:
+        line = _clear_of_seam(layout, f"gates.{gate.name}.line", as_line(gate.line))
+        barriers.append(Barrier(line, ((0, np.inf),) if gate.per_min == 0 else gate.closed))
+    for zone in scenario.zones:
+        if zone.closed:
+            barriers.append(
+                Barrier(_clear_of_seam(layout, f"zones.{zone.name}.area", as_area(zone.area)), zone.closed)
+            )
+    for number, exit_ in enumerate(scenario.exits):
+        areas = [goal.area for goal in journeys.goals if goal.exit == number]
+        if exit_.closed and areas:
+            barriers.append(Barrier(shapely.union_all(areas), exit_.closed, number))
+    return barriers
+
+
+def _clear_of_seam(layout: Layout, key: str, shape: shapely.Geometry) -> shapely.Geometry:
+    shape = layout.on_site(key, shape)
+    x0, _, x1, _ = shape.bounds
+    if layout.period_m and min(x0 - layout.seam, layout.seam + layout.period_m - x1) < SEAM_CLEARANCE_M:
+        raise InputError(f"{key}: keep it {SEAM_CLEARANCE_M:g} m from the ends of a periodic corridor.")
+    return shape

@@ -1,0 +1,135 @@
+"""Opens and shuts barriers each second, and meters gates by handing out permits."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from crowd.control.barriers import Barrier
+from crowd.scenario.features import Gate
+from crowd.walking.crossing import MISSED, crossing_place, right_of
+from crowd.walking.jit import kernel
+from crowd.walking.state import METERED, OPEN, SHUT
+from crowd.walking.walkers import Movement
+
+APPROACH_M = 3.5  # more than anyone walks in a second
+SAVED_S = 1.5  # an idle meter saves up one person, and this long at its rate
+FEEDBACK_GAIN = 0.25  # of the highest rate, for each person/m²
+
+
+class Meter:
+    """A gate as it runs. A control may change `per_min` or set `held`.
+
+    Attributes:
+        per_min: The rate in force, or None for no cap.
+        held: Whether a control is keeping it shut.
+        passed: Crossings so far, either way.
+    """
+
+    def __init__(self, gate: Gate, line: np.ndarray) -> None:
+        self.gate, self.line = gate, line
+        self.per_min, self.held, self.passed = gate.per_min, False, 0
+        self._credit = 0.0
+
+    def is_red(self, time_s: int) -> bool:
+        """Tell whether the signal shows red."""
+        signal = self.gate.signal
+        return (
+            signal is not None
+            and (time_s - signal.offset_s) % (signal.green_s + signal.red_s) >= signal.green_s
+        )
+
+    def allowance(self, time_s: int) -> int | None:
+        """Return how many may cross in the coming second, or None for any number."""
+        if release := self.gate.release:
+            if time_s >= release.start_s and (time_s - release.start_s) % release.every_s < 1:
+                self._credit = release.size
+        elif self.per_min is None:
+            self._credit = 0.0
+            return None
+        else:
+            self._credit = min(
+                self._credit + self.per_min / 60, bool(self.per_min) + SAVED_S * self.per_min / 60
+            )
+        return max(math.floor(self._credit + 1e-9), 0)
+
+    def count(self, crossings: int) -> None:
+        """Book the last second's crossings."""
+        self.passed += crossings
+        self._credit -= crossings
+
+    def react(self, time_s: int, density_of: Callable[[str], float]) -> None:
+        """Move the rate so as to bring the watched density to its target: integral control, as in ALINEA."""
+        rule, top = self.gate.feedback, self.gate.per_min
+        if rule and top is not None and self.per_min is not None and time_s % rule.every_s == 0:
+            change = (rule.gain or FEEDBACK_GAIN * top) * (
+                rule.target_density_per_m2 - density_of(rule.observer)
+            )
+            self.per_min = min(max(self.per_min + change, rule.min_per_min), top)
+
+
+class Gates(dict[str, Meter]):
+    """The gates by name, and the state of every barrier."""
+
+    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], states: np.ndarray) -> None:
+        super().__init__(
+            (gate.name, Meter(gate, np.ravel(barrier.shape.coords)))
+            for gate, barrier in zip(gates, barriers, strict=False)
+        )
+        self.barriers, self.states = barriers, states
+
+    def operate(self, time_s: int, people: np.ndarray, density_of: Callable[[str], float]) -> None:
+        """Set every barrier for the coming second. Permits go to the nearest of those who approach."""
+        for number, barrier in enumerate(self.barriers):
+            self.states[number] = SHUT if barrier.reopens_in_s(time_s) else OPEN
+        if self:
+            people["permits"] = 0
+        for number, meter in enumerate(self.values()):
+            meter.react(time_s, density_of)
+            allowance = meter.allowance(time_s)
+            if meter.held or meter.is_red(time_s) or allowance == 0:
+                self.states[number] = SHUT
+            elif allowance is not None and self.states[number] == OPEN:
+                self.states[number] = METERED
+                rows, distances = np.empty(len(people), dtype=np.int64), np.empty(len(people))
+                found = _approaching(people, meter.line, rows, distances)
+                nearest = rows[np.argsort(distances[:found], kind="stable")[:allowance]]
+                people["permits"][nearest] |= np.uint64(1 << number)
+
+    def count(self, movement: Movement) -> None:
+        """Book who crossed each gate."""
+        for meter in self.values():
+            meter.count(_crossings(movement.people, movement.trail, meter.line))
+
+
+@kernel
+def _approaching(people: np.ndarray, line: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> int:
+    dx, dy = line[2] - line[0], line[3] - line[1]
+    length, found = math.hypot(dx, dy), 0
+    for i in range(len(people)):
+        person = people[i]
+        offset = right_of(line, person.x, person.y) / length
+        if abs(offset) > APPROACH_M or person.ground_pace == 0:
+            continue
+        closing = (person.want_y * dx - person.want_x * dy) / length * (1 if offset >= 0 else -1)
+        if closing > 0.05:
+            ahead = abs(offset) / closing
+            x, y = person.x + ahead * person.want_x - line[0], person.y + ahead * person.want_y - line[1]
+            if ahead < 2 * APPROACH_M and -0.2 < (x * dx + y * dy) / length < length + 0.2:
+                rows[found], distances[found] = i, abs(offset) - person.half_depth
+                found += 1
+    return found
+
+
+@kernel
+def _crossings(people: np.ndarray, trail: np.ndarray, line: np.ndarray) -> int:
+    """Count those who ended the second on the other side, by way of the line."""
+    near, count = 2 * APPROACH_M * math.hypot(line[2] - line[0], line[3] - line[1]), 0
+    for i in range(len(people)):
+        if abs(right_of(line, trail[0, i, 0], trail[0, i, 1])) < near:
+            times = 0
+            for moment in range(len(trail) - 1):
+                a, b = trail[moment, i], trail[moment + 1, i]
+                times += abs(b[0] - a[0]) < 2 and crossing_place(line, a[0], a[1], b[0], b[1]) != MISSED
+            count += times & 1
+    return count

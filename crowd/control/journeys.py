@@ -1,0 +1,134 @@
+"""Works out before a run which legs people will walk, and that they can."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from crowd.control.roster import body_of, kinds_of
+from crowd.scenario.base import as_area
+from crowd.scenario.schema import PERIODIC_DIRECTIONS, Scenario
+from crowd.scenario.sources import Source
+from crowd.site import reach
+from crowd.site.layout import Layout
+from crowd.walking.state import LEG, NOBODY
+
+BRISK_M_S = 3.0  # nobody should step over a goal, even at this speed
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An exit or waypoint for bodies of one width. `exit` numbers the scenario's exits, or is NOBODY."""
+
+    label: str
+    area: shapely.Geometry
+    exit: int
+
+
+@dataclass(frozen=True)
+class Route:
+    """What one route field is for: its goals, a body, and the reserved zones that its people may use."""
+
+    goals: tuple[int, ...]
+    half_width_m: float
+    own_zones: tuple[str, ...]
+
+
+class Journeys:
+    """The goals, routes and legs of a scenario.
+
+    Attributes:
+        first_leg: By source, kind and choice of exits.
+        standing_room: For each source, where it can put people.
+        starts: For each route, the scenario keys and the areas from which people set out along it.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self._scenario, self._layout = scenario, layout
+        self.goals: list[Goal] = []
+        self.routes: list[Route] = []
+        self.starts: list[list[tuple[str, shapely.Geometry]]] = []
+        self.standing_room: list[shapely.Geometry] = []
+        self._goal_numbers: dict[tuple[str, float], int] = {}
+        self._legs: dict[tuple[int, int, int], int] = {}
+        self._areas = {
+            f"{noun} '{item.name}'": layout.on_site(f"{noun}s.{item.name}.area", as_area(item.area))
+            for noun, items in (("exit", scenario.exits), ("waypoint", scenario.waypoints))
+            for item in items
+        }
+        if layout.period_m:
+            x0, y0, x1, y1 = layout.extended.bounds
+            ends = shapely.box(x1 - 1.5, y0, x1, y1), shapely.box(x0, y0, x0 + 1.5, y1)
+            self._areas = {f"exit '{name}'": end for name, end in zip(PERIODIC_DIRECTIONS, ends, strict=True)}
+        choices = max((len(source.choices) for source in scenario.sources), default=0)
+        self.first_leg = np.zeros((len(scenario.sources), len(scenario.all_kinds), choices), dtype=np.int32)
+        for number, source in enumerate(scenario.sources):
+            self._plan(number, source)
+
+    def leg_tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the LEG records, and the list of goals that they index."""
+        legs, goals = [], []
+        for route, following, dwell_steps in self._legs:
+            own = self.routes[route].goals
+            legs.append((route, following, dwell_steps, len(goals), len(goals) + len(own)))
+            goals += own
+        return np.array(legs, dtype=LEG), np.array(goals, dtype=np.int32)
+
+    def _plan(self, number: int, source: Source) -> None:
+        scenario, key = self._scenario, f"sources.{source.name}"
+        area = self._layout.on_site(f"{key}.area", as_area(source.area))
+        kinds = {name: body_of(scenario.all_kinds[name], scenario.profile) for name in kinds_of(source)}
+        widest_m = max(body.shoulders_m for body in kinds.values())
+        room = reach.standing_room(self._layout, f"{key}.area", area, widest_m / 2)
+        dwell_s = {waypoint.name: waypoint.dwell_s for waypoint in scenario.waypoints}
+        for kind, body in kinds.items():
+            own_zones = tuple(zone.name for zone in scenario.zones if kind in zone.only)
+            for choice, exits in enumerate(source.choices):
+                stages = [[f"waypoint '{name}'"] for name in source.via] + [
+                    [f"exit '{name}'" for name in exits]
+                ]
+                routes, start = [], room
+                for labels in stages:
+                    goals = tuple(self._goal(label, body.shoulders_m / 2) for label in labels)
+                    start = self._connected(key, start, goals, body.shoulders_m / 2)
+                    room = room if routes else start
+                    routes.append(self._route(Route(goals, body.shoulders_m / 2, own_zones), key, start))
+                    linked = reach.linked_to(self._layout.room_for(body.shoulders_m / 2), start)
+                    start = self.goals[goals[0]].area.intersection(linked)
+                leg = NOBODY
+                for route, stop_s in reversed(
+                    [*zip(routes, [*map(dwell_s.get, source.via), 0], strict=True)]
+                ):
+                    dwell_steps = round(min(stop_s or 0, scenario.duration_s) / scenario.dt_s)
+                    leg = self._legs.setdefault((route, leg, dwell_steps), len(self._legs))
+                self.first_leg[number, list(scenario.all_kinds).index(kind), choice] = leg
+        self.standing_room.append(room)
+
+    def _connected(
+        self, key: str, start: shapely.Geometry, goals: tuple[int, ...], half_width_m: float
+    ) -> shapely.Geometry:
+        """Every part of `start` needs a way to some goal, and every goal a way from some part."""
+        chosen = [self.goals[goal] for goal in goals]
+        linked = reach.linked_to(self._layout.room_for(half_width_m), start)
+        for goal in chosen:
+            if not linked.intersects(goal.area):
+                reach.connected_part(self._layout, key, start, goal.area, half_width_m, goal.label)
+        areas, labels = shapely.union_all([goal.area for goal in chosen]), [goal.label for goal in chosen]
+        return reach.connected_part(self._layout, key, start, areas, half_width_m, " or ".join(labels))
+
+    def _goal(self, label: str, half_width_m: float) -> int:
+        if (label, half_width_m) not in self._goal_numbers:
+            scenario = self._scenario
+            stride_m = max(1.5 * scenario.site.cell_m, BRISK_M_S * scenario.dt_s / 2)
+            area = reach.arrival_area(self._layout, self._areas[label], half_width_m, stride_m)
+            exits = [f"exit '{exit_.name}'" for exit_ in scenario.exits]
+            self._goal_numbers[label, half_width_m] = len(self.goals)
+            self.goals.append(Goal(label, area, exits.index(label) if label in exits else NOBODY))
+        return self._goal_numbers[label, half_width_m]
+
+    def _route(self, route: Route, key: str, start: shapely.Geometry) -> int:
+        if route not in self.routes:
+            self.routes.append(route)
+            self.starts.append([])
+        self.starts[self.routes.index(route)].append((key, start))
+        return self.routes.index(route)

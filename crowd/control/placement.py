@@ -1,0 +1,129 @@
+"""Places the people who are present at the start: irregularly, and as tightly as their bodies allow."""
+
+import math
+
+import numpy as np
+import shapely
+
+from crowd.walking import neighbours
+from crowd.walking.jit import kernel
+from crowd.walking.journey import face_the_way
+from crowd.walking.lookup import contains, locate
+from crowd.walking.state import Cells, Ground, Rules, Shapes, f32
+from crowd.walking.step import look_around, wrap
+from crowd.walking.walkers import Walkers
+from crowd.walking.walls import feel_walls, slide_along_walls
+
+SKIN_M = 0.008  # bodies are pushed apart to this margin each, and are clear once half of it is left
+OVERSHOOT = 1.3
+MOMENTUM = 0.8
+MAX_ROUNDS = 4000
+PATIENCE = 250  # rounds without the overlaps shrinking by a tenth
+MAX_GRID_POINTS = 8_000_000
+GROUP_SPREAD_M = 0.25  # times the root of a member's rank
+
+
+def triangles_of(room: shapely.Geometry) -> np.ndarray:
+    """Return rows of a corner, two sides, and the share of the area up to and including that triangle."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(room))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+    shares = np.cumsum(shapely.area(triangles))
+    sides = (corners[:, 1:3] - corners[:, :1]).reshape(-1, 4)
+    return np.column_stack([corners[:, 0], sides, shares / shares[-1]])
+
+
+def scatter(room: shapely.Geometry, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a point in `room` for each person, near the rest of the person's group."""
+    count = len(groups)
+    points = _even_points(room, count, rng)
+    follows = np.append(False, (groups[1:] == groups[:-1]) & (groups[1:] >= 0))
+    leader = np.maximum.accumulate(np.where(follows, 0, np.arange(count)))[follows]
+    near = points[leader] + rng.normal(size=(len(leader), 2)) * (
+        GROUP_SPREAD_M * np.sqrt(np.flatnonzero(follows) - leader)[:, None]
+    )
+    # A step that stays in the room cannot pass through a wall.
+    fits = shapely.covers(room, shapely.linestrings(np.stack([points[leader], near], axis=1)))
+    points[follows] = np.where(fits[:, None], near, points[leader] + 0.001 * (near - points[leader]))
+    return points
+
+
+def _even_points(room: shapely.Geometry, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw a point from each square of a grid, which leaves neither rows nor large clumps."""
+    shapely.prepare(room)
+    low, high = np.reshape(room.bounds, (2, 2))
+    squares = np.ceil((high - low) / math.sqrt(room.area / count)).astype(int)
+    points = np.empty((0, 2))
+    if math.prod(squares) <= MAX_GRID_POINTS:
+        corners = np.indices(squares).reshape(2, -1).T
+        points = low + (corners + rng.random(corners.shape)) * (high - low) / squares
+        points = rng.permutation(points[shapely.contains_xy(room, *points.T)])[:count]
+    if missing := count - len(points):
+        triangles = triangles_of(room)
+        picked = triangles[np.searchsorted(triangles[:, 6], rng.random(missing))]
+        along = rng.random((missing, 2))
+        along = np.where(along.sum(axis=1, keepdims=True) > 1, 1 - along, along)
+        extra = picked[:, :2] + along[:, :1] * picked[:, 2:4] + along[:, 1:] * picked[:, 4:6]
+        points = np.vstack([points, extra])
+    return points
+
+
+def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | None:
+    """Push people apart within their areas. Return the id of someone who still overlaps, if that fails."""
+    rules = walkers.rules._replace(skin=f32(SKIN_M), sight=f32(0))
+    cells, ground = walkers.cells, walkers.ground
+    least, rounds_since = math.inf, 0
+    neighbours.find_cells(walkers.people, cells, walkers.index)
+    walkers.drop_leavers()
+    people = walkers.people
+    for round_ in range(MAX_ROUNDS):
+        if round_ in (0, 10, 30):
+            face_the_way(people, 0, ground, walkers.ways)
+        walkers.publish(rules)
+        walkers.share(look_around, rules, cells, walkers.index, ground)
+        overlap = _part(people, rules, cells, ground, areas, area_by_id, False)
+        if overlap == 0:
+            people["vx"] = people["vy"] = 0
+            people["gap"] = people["other_gap"] = walkers.rules.sight
+            return None
+        least, rounds_since = (overlap, 0) if overlap < 0.9 * least else (least, rounds_since + 1)
+        if rounds_since > PATIENCE:
+            break
+        _part(people, rules, cells, ground, areas, area_by_id, True)
+        neighbours.find_cells(people, cells, walkers.index)
+    return int(people["id"][np.argmax(people["overlap"])])
+
+
+@kernel
+def _part(
+    people: np.ndarray,
+    rules: Rules,
+    cells: Cells,
+    ground: Ground,
+    areas: Shapes,
+    area_by_id: np.ndarray,
+    move: bool,
+) -> float:
+    """Move people out of their overlaps, or else only add up the overlaps that go deeper than the skins."""
+    overlap = 0.0
+    for i in range(len(people)):
+        person = people[i]
+        tile, _ = locate(ground, person.x, person.y)
+        if not move:
+            feel_walls(person, tile, rules, ground)
+            overlap += max(person.overlap - f32(1.5 * SKIN_M), 0)
+            continue
+        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.vx * f32(person.overlap > 0)
+        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.vy * f32(person.overlap > 0)
+        shorten = f32(0.1) / max(abs(step_x) + abs(step_y), f32(0.1))
+        x, y = person.x, person.y
+        for along_x, along_y in ((1, 1), (1, 0), (0, 1), (0, 0)):  # slide along the area's edge
+            person.vx, person.vy = slide_along_walls(
+                person, f32(along_x) * shorten * step_x, f32(along_y) * shorten * step_y, tile, rules, ground
+            )
+            person.x, person.y = x + person.vx, y + person.vy
+            if cells.period > 0:
+                wrap(person, cells)
+            if contains(areas, area_by_id[person.id - 1], person.x, person.y):
+                break
+            person.x, person.y = x, y
+    return overlap

@@ -1,0 +1,129 @@
+"""Lets people onto the site. Whoever finds no room waits outside, in order of arrival."""
+
+import math
+
+import numpy as np
+
+from crowd.control import placement
+from crowd.control.entry import enter
+from crowd.control.journeys import Journeys
+from crowd.control.roster import body_of, count_of, kinds_of
+from crowd.errors import InputError
+from crowd.scenario.base import as_area
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout
+from crowd.site.raster import pack_shapes
+from crowd.walking.state import NOBODY, PERSON
+from crowd.walking.walkers import Walkers
+
+DENSEST_PACKING = math.pi / math.sqrt(12)  # the share of a plane that like ellipses can cover
+MAX_ENTRIES_PER_M2 = 12
+PLACEMENT_STREAM = 1
+
+
+def refuse_overfull(scenario: Scenario, layout: Layout, journeys: Journeys) -> None:
+    """Refuse at once a count that no arrangement could hold."""
+    for source, room in zip(scenario.sources, journeys.standing_room, strict=True):
+        shares = kinds_of(source)
+        bodies = [body_of(scenario.all_kinds[name], scenario.profile) for name in shares]
+        body_m2 = np.average(
+            [math.pi / 4 * b.shoulders_m * b.chest_m for b in bodies], weights=[*shares.values()]
+        )
+        floor_m2 = room.buffer(max(body.shoulders_m for body in bodies) / 2).intersection(layout.area).area
+        if count_of(source) > max(DENSEST_PACKING * floor_m2 / body_m2, 1):
+            raise InputError(
+                f"sources.{source.name}.count: {count_of(source):,} people do not fit in its {floor_m2:,.1f} m², "
+                f"which holds about {int(0.75 * floor_m2 / body_m2):,} of these bodies. Lower the count or enlarge the area."
+            )
+
+
+class Sources:
+    """The queues outside the sources.
+
+    Attributes:
+        arrived: How many have come so far.
+        entered: How many of them found room.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout, journeys: Journeys, roster: np.ndarray) -> None:
+        self._scenario, self._layout, self._journeys, self._roster = scenario, layout, journeys, roster
+        self.arrived = self.entered = 0
+        self._arrived_s = np.ascontiguousarray(roster["arrived_s"])
+        later = np.flatnonzero(~roster["at_start"])
+        later = later[np.argsort(roster["source"][later], kind="stable")]
+        self._queues = np.split(
+            later, np.searchsorted(roster["source"][later], range(1, len(scenario.sources)))
+        )
+        rooms = journeys.standing_room
+        self._rooms = pack_shapes(rooms)
+        self._triangles = {
+            n: placement.triangles_of(room) for n, room in enumerate(rooms) if len(self._queues[n])
+        }
+        self._most = [int(MAX_ENTRIES_PER_M2 * room.buffer(0.3).area) + 1 for room in rooms]
+        bodies = [body_of(kind, scenario.profile) for kind in scenario.all_kinds.values()]
+        self._templates = np.zeros(len(bodies), dtype=PERSON)
+        self._templates["half_width"] = [body.shoulders_m / 2 for body in bodies]
+        self._templates["half_depth"] = [body.chest_m / 2 for body in bodies]
+        for field in ("want_x", "pace", "ease", "ground_pace"):
+            self._templates[field] = 1
+        self._templates["gap"] = self._templates["other_gap"] = np.inf
+        self._templates["wall"] = NOBODY
+
+    def place_starters(self, walkers: Walkers) -> np.ndarray:
+        """Put everyone who is present at the start on the site, and return their rows in the roster."""
+        scenario, rows = self._scenario, np.flatnonzero(self._roster["at_start"])
+        if not len(rows):
+            return rows
+        people, source_of = self._people(rows, 0), self._roster["source"]
+        for number in np.unique(source_of[rows]):
+            own = source_of[rows] == number
+            rng = np.random.default_rng([scenario.seed, PLACEMENT_STREAM, number])
+            points = placement.scatter(self._journeys.standing_room[number], people["group"][own], rng)
+            people["x"][own], people["y"][own] = points.T
+        walkers.add(people)
+        areas = pack_shapes([self._layout.local(as_area(source.area)) for source in scenario.sources])
+        if crowded := placement.make_room(walkers, areas, source_of[rows]):
+            source = scenario.sources[source_of[crowded - 1]]
+            raise InputError(
+                f"sources.{source.name}.count: {count_of(source):,} people do not fit in its area without "
+                "their bodies overlapping. Lower the count, enlarge the area, or give them a smaller body."
+            )
+        self._roster["entered_s"][rows] = 0
+        self.arrived = self.entered = len(rows)
+        return rows
+
+    def admit(self, time_s: int, walkers: Walkers) -> list[int]:
+        """Let in those who are due and fit, and return their rows in the roster."""
+        self.arrived = int(self._arrived_s.searchsorted(np.int32(time_s), side="right"))
+        admitted: list[int] = []
+        # Sources take turns to go first, in case they share ground.
+        numbers = list(self._triangles) if self.arrived > self.entered else []
+        for turn in range(len(numbers)):
+            number = numbers[(turn + time_s) % len(numbers)]
+            queue = self._queues[number]
+            rows = queue[: min(queue.searchsorted(self.arrived), self._most[number])]
+            if not len(rows):
+                continue
+            newcomers, people = self._people(rows, time_s), walkers.people
+            where = (self._triangles[number], self._rooms, number, time_s * walkers.steps_per_s)
+            world = (self._layout.period_m, walkers.rules, walkers.ground, walkers.ways)
+            placed = enter(newcomers, people, np.empty(len(people), dtype=np.int64), *where, *world)
+            walkers.add(newcomers[:placed])
+            self._roster["entered_s"][rows[:placed]] = time_s
+            self._queues[number] = queue[placed:]
+            admitted += rows[:placed].tolist()
+        self.entered += len(admitted)
+        return admitted
+
+    def _people(self, rows: np.ndarray, time_s: int) -> np.ndarray:
+        entries = self._roster.take(rows)
+        people = self._templates.take(entries["kind"])
+        people["id"], people["group"], people["free_speed"] = (
+            rows + 1,
+            entries["group"],
+            entries["free_speed"],
+        )
+        people["leg"] = self._journeys.first_leg[entries["source"], entries["kind"], entries["choice"]]
+        stands_s = np.minimum(entries["start_delay_s"], self._scenario.duration_s)
+        people["stand_until"] = np.rint((time_s + stands_s.astype(float)) / self._scenario.dt_s)
+        return people

@@ -1,0 +1,170 @@
+"""The virtual video observers. They watch every step, and tally by the rules in `protocol`."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from crowd.errors import InputError
+from crowd.observe import protocol
+from crowd.observe.protocol import BACK, FORWARD, QUARTERS
+from crowd.scenario.base import as_area, as_line
+from crowd.scenario.features import Observer
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout
+from crowd.site.raster import pack_shapes
+from crowd.walking.crossing import MISSED, crossing_place, right_of, share_inside
+from crowd.walking.jit import kernel
+from crowd.walking.lookup import contains
+from crowd.walking.state import Shapes
+from crowd.walking.walkers import Movement
+
+SECOND_M = 6.0  # nobody moves further in a second
+MAX_ROWS = 1_000_000
+
+# One second's tallies, after the crossings by quarter and direction.
+PERSON_S, PATH_M, ACROSS_M, HEADS_START, HEADS_MIDDLE, HEADS_END, TALLIES = range(
+    2 * QUARTERS, 2 * QUARTERS + 7
+)
+
+
+class Camera:
+    """One observer."""
+
+    def __init__(self, observer: Observer, layout: Layout, end_s: int, people: int) -> None:
+        self.observer, self._end_s, self._period_m = observer, end_s, layout.period_m
+        area = layout.on_site(f"observers.{observer.name}.area", as_area(observer.area))
+        line = layout.on_site(f"observers.{observer.name}.line", as_line(observer.line))
+        self.area_m2, self.width_m = protocol.walkable_sizes(area, line, layout.area)
+        self._area, self._line = pack_shapes([area]), np.ravel(line.coords)
+        self._view = np.add((area | line).bounds, [-SECOND_M, -SECOND_M, SECOND_M, SECOND_M])
+        if layout.period_m:
+            self._view = np.array([-np.inf, -np.inf, np.inf, np.inf])
+        self._counted = np.zeros(people + 1, dtype=np.bool_)
+        self._starts_s = np.arange(observer.start_s, end_s, observer.interval_s)
+        self._rows = np.zeros((len(self._starts_s), TALLIES))
+        self._second = np.zeros(TALLIES)
+
+    @property
+    def density_per_m2(self) -> float:
+        """Heads in the area now, over its size."""
+        return self._second[HEADS_END] / self.area_m2
+
+    def record(self, movement: Movement) -> None:
+        """Add one second to its interval."""
+        row, second = divmod(movement.start_s - self.observer.start_s, self.observer.interval_s)
+        length_s = min(self.observer.interval_s, self._end_s - movement.start_s + second)
+        middle = (len(movement.trail) if length_s % 2 else 0) // 2
+        shapes = (self._area, self._line, self._view, self._period_m)
+        _tally(movement.people, movement.trail, *shapes, middle, self._counted, self._second)
+        if 0 <= row < len(self._rows):
+            tallies = self._rows[row]
+            tallies[:HEADS_START] += self._second[:HEADS_START]
+            for head_count, due in (
+                (HEADS_START, 0),
+                (HEADS_MIDDLE, length_s // 2),
+                (HEADS_END, length_s - 1),
+            ):
+                if second == due:
+                    tallies[head_count] = self._second[head_count]
+
+    def tallies(self, until_s: int) -> protocol.Tallies:
+        """Return the intervals that have ended by `until_s`."""
+        ends_s = np.minimum(self._starts_s + self.observer.interval_s, self._end_s)
+        done = ends_s <= until_s
+        rows = self._rows[done]
+        starts_s = self._starts_s[done]
+        return protocol.Tallies(
+            starts_s,
+            ends_s[done] - starts_s,
+            rows[:, :PERSON_S],
+            rows[:, HEADS_START:],
+            *rows.T[PERSON_S:HEADS_START],
+        )
+
+
+class Cameras(dict[str, Camera]):
+    """A run's observers by name."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, people: int) -> None:
+        end_s = math.ceil(scenario.duration_s)
+        if sum(end_s / observer.interval_s for observer in scenario.observers) > MAX_ROWS:
+            raise InputError(f"observers: they would write over {MAX_ROWS:,} rows. Raise their interval_s.")
+        super().__init__(
+            (observer.name, Camera(observer, layout, end_s, people)) for observer in scenario.observers
+        )
+        self._standard = scenario.standard
+
+    def record(self, movement: Movement) -> None:
+        """Let every observer watch one second."""
+        for camera in self.values():
+            camera.record(movement)
+
+    def density_of(self, name: str) -> float:
+        """Return the density that an observer sees now."""
+        return self[name].density_per_m2
+
+    def table(self, until_s: int) -> pd.DataFrame:
+        """Return the rows of observations.csv."""
+        tables = [
+            protocol.observation_table(
+                name, camera.tallies(until_s), camera.area_m2, camera.width_m, self._standard
+            )
+            for name, camera in self.items()
+        ]
+        empty = protocol.Tallies([], [], [], [], [], [], [])
+        return pd.concat(tables or [protocol.observation_table("", empty, 1, 1)], ignore_index=True)
+
+
+@kernel
+def _tally(
+    people: np.ndarray,
+    trail: np.ndarray,
+    area: Shapes,
+    line: np.ndarray,
+    view: np.ndarray,
+    period_m: float,
+    middle: int,
+    counted: np.ndarray,
+    tallies: np.ndarray,
+) -> None:
+    """Fill `tallies` for one second. The middle head count is taken after `middle` steps."""
+    for tally in range(TALLIES):
+        tallies[tally] = 0
+    steps, length = len(trail) - 1, math.hypot(line[2] - line[0], line[3] - line[1])
+    normal_x, normal_y = (line[3] - line[1]) / length, (line[0] - line[2]) / length
+    for i in range(len(people)):
+        x, y = np.float64(trail[0, i, 0]), np.float64(trail[0, i, 1])
+        if x < view[0] or y < view[1] or x > view[2] or y > view[3]:
+            continue
+        person = people[i]
+        last = person.left_at if person.left_at else steps
+        for head_count, moment in ((HEADS_START, 0), (HEADS_MIDDLE, middle), (HEADS_END, steps)):
+            if moment < last or not person.left_at:
+                tallies[head_count] += contains(area, 0, trail[moment, i, 0], trail[moment, i, 1])
+        if period_m:  # having gone far from the line, one counts again on the next lap
+            apart = abs(x - (line[0] + line[2]) / 2) % period_m
+            counted[person.id] &= min(apart, period_m - apart) < (period_m + abs(line[2] - line[0])) / 4
+        sense = 1.0 if person.want_x * normal_x + person.want_y * normal_y >= 0 else -1.0
+        person_steps = path_m = across_m = 0.0
+        for moment in range(1, last + 1):
+            x1, y1 = np.float64(trail[moment, i, 0]), np.float64(trail[moment, i, 1])
+            jump = 0.0
+            if period_m and abs(x1 - x) > period_m / 2:
+                jump = period_m if x1 > x else -period_m
+            dx, dy = x1 - x - jump, y1 - y
+            for piece in range(2 if jump else 1):  # a step over the seam is seen at both ends
+                x0 = x + piece * jump
+                inside = share_inside(area, 0, x0, y, x0 + dx, y1)
+                person_steps += inside
+                path_m += inside * math.sqrt(dx * dx + dy * dy)
+                across_m += inside * (dx * normal_x + dy * normal_y)
+                along = crossing_place(line, x0, y, x0 + dx, y1)
+                if along != MISSED and not counted[person.id]:
+                    counted[person.id] = True
+                    way = BACK if right_of(line, x0, y) >= 0 else FORWARD
+                    tallies[2 * min(int(along * QUARTERS), QUARTERS - 1) + way] += 1
+            x, y = x1, y1
+        tallies[PERSON_S] += person_steps / steps
+        tallies[PATH_M] += path_m
+        tallies[ACROSS_M] += sense * across_m

@@ -1,0 +1,100 @@
+"""What a reader must know before trusting a run: its assumptions, and the limits that it met."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import shapely
+
+from crowd.control.roster import kinds_of
+from crowd.scenario.base import place
+from crowd.scenario.bodies import DEFAULT_KIND
+from crowd.scenario.schema import Scenario
+from crowd.service import columns
+from crowd.service.standards import GRADES
+from crowd.world import World
+
+
+def caveats(
+    scenario: Scenario, world: World, summary: dict[str, Any], observations: pd.DataFrame, maps: pd.DataFrame
+) -> tuple[str, ...]:
+    """Return sentences, with the most pressing first."""
+    return (
+        *_outcome(summary),
+        *open_ended_gates(scenario, world),
+        *_beyond_the_data(scenario, summary, observations, maps),
+        *scenario.profile.limits,
+        *_assumed_mixes(scenario),
+        *scenario.site.notes,
+    )
+
+
+def open_ended_gates(scenario: Scenario, world: World) -> Iterator[str]:
+    """Yield a warning for each gate that people can walk round."""
+    for gate, barrier in zip(scenario.gates, world.barriers, strict=False):
+        others = [other.shape for other in world.barriers if other is not barrier]
+        for end in shapely.points(barrier.shape.coords):
+            room_m = min(shapely.distance(end, [world.layout.area.boundary, *others]))
+            if world.layout.area.contains(end) and room_m > 0.2:
+                yield (
+                    f"Gate '{gate.name}' ends {room_m:.1f} m from the nearest wall, at {world.layout.place(end)}, "
+                    "so people can walk round it."
+                )
+
+
+def _outcome(summary: dict[str, Any]) -> Iterator[str]:
+    if summary["stall_since_s"] is not None:
+        ending = (
+            "The run's figures describe a gridlock."
+            if summary["status"] == "stalled"
+            else "It later broke up."
+        )
+        yield (
+            f"A jam of {summary['stall_people']} people stalled at {place(summary['stall_x'], summary['stall_y'])} "
+            f"from {summary['stall_since_s']} s. {ending}"
+        )
+    if summary["waiting"]:
+        yield (
+            f"{summary['waiting']:,} people were still waiting outside at the end. Their delay is counted only "
+            "until then, and travel times cover only those who got through."
+        )
+
+
+def _beyond_the_data(
+    scenario: Scenario, summary: dict[str, Any], observations: pd.DataFrame, maps: pd.DataFrame
+) -> Iterator[str]:
+    profile, standard = scenario.profile, scenario.standard
+    densities = [observations[columns.DENSITY], maps.get("worst_minute_density_per_m2", pd.Series())]
+    densest = max((float(series.max()) for series in densities if len(series)), default=0.0)
+    if profile.measured_density_per_m2 and densest > profile.measured_density_per_m2[1]:
+        low, high = profile.measured_density_per_m2
+        yield (
+            f"Density reached {densest:.1f} /m² over a minute. The measurements behind the '{profile.name}' "
+            f"profile span {low:g} to {high:g} /m², so speeds above that are an extrapolation."
+        )
+    if (
+        summary["longest_queue"] > summary["most_waiting"]
+        and summary.get("peak_local_density_per_m2", 0) > 2.5
+    ):
+        yield (
+            "A jam formed. The model shows where, but understates how dense it can get: people here stop "
+            "rather than push, while Hajj crowds have reached about 10 /m² locally and still moved "
+            "(Johansson et al. 2008). No density or pressure here is a verdict of safety."
+        )
+    free_m_min = 60 * profile.free_speed_m_s
+    best = sum(free_m_min <= limit for limit in standard.speed_m_min or ())
+    if best >= GRADES.index("D") and len(observations):
+        yield (
+            f"This crowd's free speed, {free_m_min:.0f} m/min, earns speed grade {GRADES[best]} under "
+            f"{standard.title} even on an empty street, which pulls the overall grade down. Read the flow and "
+            "density grades too."
+        )
+
+
+def _assumed_mixes(scenario: Scenario) -> Iterator[str]:
+    sources = scenario.sources
+    if any(set(kinds_of(source)) != {DEFAULT_KIND} or source.group_size != 1 for source in sources):
+        yield (
+            "The shares, speeds and sizes of the kinds of people and of groups are assumptions, unless you "
+            "measured them. The profile describes a whole crowd, so adding slower kinds slows it further."
+        )

@@ -1,0 +1,122 @@
+"""Everything that looks at a run, and the Result that it adds up to."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from crowd.observe import measures
+from crowd.observe.cameras import Cameras
+from crowd.observe.caveats import caveats
+from crowd.observe.maps import Maps
+from crowd.observe.stalls import Stalls
+from crowd.result import Result
+from crowd.scenario.schema import Scenario
+from crowd.walking.jit import kernel
+from crowd.walking.walkers import Movement
+from crowd.world import World
+
+if TYPE_CHECKING:
+    from crowd.model import CrowdModel
+    from crowd.observe.trajectory_file import TrajectoryFile
+
+QUEUEING_SHARE = 0.25  # of free speed, below which someone is in a queue
+NEW_HIGH = 1.02  # the snapshot is taken again when the crowd has grown by this factor
+TIMELINE = (
+    "time_s",
+    "arrived",
+    "entered",
+    "exited",
+    "inside",
+    "waiting",
+    "queue",
+    "peak_local_density_per_m2",
+)
+
+
+class Instruments:
+    """A run's observers, maps, stall detector, timeline and trajectory file."""
+
+    def __init__(self, scenario: Scenario, world: World, people: int) -> None:
+        self._scenario, self._layout = scenario, world.layout
+        self.cameras = Cameras(scenario, world.layout, people)
+        self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
+        self._stalls = Stalls(world.layout, world.barriers, people)
+        self._timeline: list[tuple[float, ...]] = []
+        self._fullest_s, self._fullest = 0, np.zeros(0)
+        self._trajectories: TrajectoryFile | None = None
+
+    def write_trajectories(self, path: Path) -> "TrajectoryFile":
+        """Stream trajectories to `path` from now on. The caller closes the file."""
+        from crowd.observe.trajectory_file import TrajectoryFile  # few runs need pyarrow this early
+
+        self._trajectories = TrajectoryFile(path, self._scenario, self._layout)
+        return self._trajectories
+
+    def record(self, model: "CrowdModel", movement: Movement) -> None:
+        """Watch one second of walking."""
+        self.cameras.record(movement)
+        if self._trajectories:
+            self._trajectories.record(movement, is_last=model.time_s >= self._scenario.duration_s)
+        if self._maps:
+            self._maps.record(model.time_s, model._walkers)
+
+    def take_stock(self, model: "CrowdModel") -> None:
+        """Note the state at the start of a second, once its newcomers are in."""
+        people = model._walkers.people
+        self._stalls.record(model.time_s, people, model.gates.states)
+        counts = (model.time_s, model.arrived, model.entered, model.exited, model.inside, model.waiting)
+        density = self._maps.density_now if self._maps and model.time_s else math.nan
+        self._timeline.append((*counts, model.waiting + _queueing(people), density))
+        if len(people) >= NEW_HIGH * len(self._fullest):
+            self._fullest_s, self._fullest = model.time_s, people.take(np.arange(len(people)))
+
+    def ellipses(self, people: np.ndarray, roster: np.ndarray) -> pd.DataFrame:
+        """Return PERSON records as a table in the scenario's coordinates, in order of id."""
+        people = people.take(np.argsort(people["id"]))
+        kinds = pd.Categorical.from_codes(roster["kind"][people["id"] - 1], list(self._scenario.all_kinds))
+        return pd.DataFrame(
+            {
+                "id": people["id"],
+                "x": people["x"] + self._layout.origin[0],
+                "y": people["y"] + self._layout.origin[1],
+                "facing_rad": np.arctan2(people["face_y"], people["face_x"]),
+                "half_width": people["half_width"],
+                "half_depth": people["half_depth"],
+                "speed_m_s": np.hypot(people["vx"], people["vy"]),
+                "kind": kinds,
+            }
+        )
+
+    def result(self, model: "CrowdModel") -> Result:
+        """Return what has been seen so far."""
+        scenario = self._scenario
+        timeline = pd.DataFrame(self._timeline, columns=list(TIMELINE))
+        people = measures.people_table(
+            scenario, model._roster[: model.arrived], model._walkers.people, model.time_s
+        )
+        summary = measures.summary(model, people, timeline, self._stalls)
+        summary |= self._maps.measures() if self._maps else {}
+        # A site that has cleared stays empty, so its remaining intervals are known.
+        observations = self.cameras.table(math.ceil(scenario.duration_s) if model.cleared else model.time_s)
+        maps = self._maps.table() if self._maps else pd.DataFrame()
+        return Result(
+            scenario=scenario,
+            summary=summary,
+            observations=observations,
+            timeline=timeline,
+            people=people,
+            maps=maps,
+            snapshot=self.ellipses(self._fullest, model._roster).assign(time_s=self._fullest_s),
+            notes=caveats(scenario, model._world, summary, observations, maps),
+        )
+
+
+@kernel
+def _queueing(people: np.ndarray) -> int:
+    count = 0
+    for i in range(len(people)):
+        count += people[i].ease < QUEUEING_SHARE * people[i].ground_pace
+    return count

@@ -1,0 +1,146 @@
+"""Maps on one-metre squares, and the time that people spend in each grade and Hall zone."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from crowd.observe import surroundings as around
+from crowd.service.standards import GRADES, HALL_DISTANCES_M, Standard
+from crowd.site.coarse import CoarseGrid
+from crowd.site.layout import Layout
+from crowd.walking.jit import kernel
+from crowd.walking.lookup import CELLS_PER_M
+from crowd.walking.state import f32
+from crowd.walking.walkers import Walkers
+
+HALL_ZONES = ("intimate", "personal_close", "personal_far", "social_close", "social_far", "public")
+CRUSH_WARNING_PER_M2 = 4.0
+MIN_SQUARE_M2 = 0.02
+MINUTE_S = 60
+
+PERSON_S, MINUTE_PERSON_S, PATH_M, PRESSURE_S, PEAK_DENSITY, LAYERS = range(6)
+
+
+class Maps:
+    """Samples everyone's surroundings at the end of each second.
+
+    Attributes:
+        density_now: The highest local density at the last sample.
+        peak: The highest local density so far, its time, and its x and y in the scenario's coordinates.
+    """
+
+    def __init__(self, layout: Layout, coarse: CoarseGrid, standard: Standard) -> None:
+        self._layout, self._coarse = layout, coarse
+        self._layers = np.zeros((len(coarse.area_m2), LAYERS))
+        self._block_m2 = self._block_sums(coarse.area_m2, around.BLOCK_SQUARES)
+        self._small_block_m2 = np.maximum(self._block_sums(coarse.area_m2, 1), MIN_SQUARE_M2)
+        self._worst_minute = np.zeros(len(coarse.area_m2))
+        self._limits = np.array([standard.density_limits_per_m2, HALL_DISTANCES_M])
+        self._person_s = np.zeros((3, len(GRADES)), dtype=np.int64)  # by grade, by zone, and over 4 /m²
+        self._seconds = 0
+        self.density_now = 0.0
+        self.peak = (0.0, 0, math.nan, math.nan)
+
+    def record(self, time_s: int, walkers: Walkers) -> None:
+        """Take one sample."""
+        people, rules = walkers.people, walkers.rules._replace(skin=f32(0))
+        self.density_now = 0.0
+        if len(people):
+            walkers.publish(rules)
+            measures = np.empty((len(people), around.MEASURES), dtype=f32)
+            walkers.share(around.survey, rules, walkers.cells, walkers.index, measures)
+            sums = (self._layers, self._person_s)
+            densest = _add(people, walkers.index.cell[0], measures, self._block_m2, self._limits, *sums)
+            self.density_now = float(measures[densest, around.LOCAL_DENSITY])
+            if self.density_now > self.peak[0]:
+                x, y = self._layout.origin + (people["x"][densest], people["y"][densest])  # noqa: RUF005
+                self.peak = (self.density_now, time_s, float(x), float(y))
+        self._seconds += 1
+        if self._seconds % MINUTE_S == 0:
+            self._worst_minute = self._worst_minute_density()
+            self._layers[:, MINUTE_PERSON_S] = 0
+
+    def measures(self) -> dict[str, float]:
+        """Return the planning measures that come from these samples."""
+        by_grade, by_zone, (_, crushed, *_) = (self._person_s / MINUTE_S).tolist()
+        return {
+            "peak_local_density_per_m2": self.peak[0],
+            "peak_at_s": self.peak[1],
+            "peak_x": self.peak[2],
+            "peak_y": self.peak[3],
+            "person_min_above_4_per_m2": crushed,
+            **{f"person_min_los_{grade.lower()}": time for grade, time in zip(GRADES, by_grade, strict=True)},
+            **{f"person_min_hall_{zone}": time for zone, time in zip(HALL_ZONES, by_zone, strict=True)},
+        }
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each square. docs/outputs.md defines the columns."""
+        coarse, layers, seconds = self._coarse, self._layers.T, max(self._seconds, 1)
+        person_s, path_m, pressure_s = (
+            self._block_sums(layers[n], 1) for n in (PERSON_S, PATH_M, PRESSURE_S)
+        )
+        visited = np.where(person_s > 0, person_s, np.nan)
+        x, y = (coarse.centres + self._layout.origin).T
+        columns = {
+            "x": x,
+            "y": y,
+            "area_m2": coarse.area_m2,
+            "density_per_m2": person_s / self._small_block_m2 / seconds,
+            "worst_minute_density_per_m2": self._worst_minute_density(),
+            "peak_local_density_per_m2": layers[PEAK_DENSITY],
+            "speed_m_min": path_m / visited * MINUTE_S,
+            "flow_per_m_min": path_m / self._small_block_m2 / seconds * MINUTE_S,
+            "pressure_per_s2": pressure_s / visited,
+        }
+        kept = self._on_site() & (coarse.area_m2 >= MIN_SQUARE_M2)
+        return pd.DataFrame({name: values[kept] for name, values in columns.items()})
+
+    def _on_site(self) -> np.ndarray:
+        x0, _, x1, _ = self._layout.area.bounds
+        return (self._coarse.centres[:, 0] > x0 - 0.5) & (self._coarse.centres[:, 0] < x1 + 0.5)
+
+    def _worst_minute_density(self) -> np.ndarray:
+        person_s = self._block_sums(self._layers[:, MINUTE_PERSON_S], 1)
+        return np.maximum(
+            self._worst_minute, person_s / self._small_block_m2 / np.clip(self._seconds, 1, MINUTE_S)
+        )
+
+    def _block_sums(self, values: np.ndarray, squares: int) -> np.ndarray:
+        sums = np.zeros(len(values))
+        # Head counts in the wide block see the images past a periodic corridor's ends; map layers do not.
+        values = values * (self._on_site() | (squares == around.BLOCK_SQUARES))
+        around.block_sums(self._coarse.cells, self._coarse.centres, values, squares, sums)
+        return sums
+
+
+@kernel
+def _add(
+    people: np.ndarray,
+    cells: np.ndarray,
+    measures: np.ndarray,
+    block_m2: np.ndarray,
+    limits: np.ndarray,
+    layers: np.ndarray,
+    person_s: np.ndarray,
+) -> int:
+    """Add a sample to the maps and the tallies, and return who has the highest local density."""
+    densest = 0
+    for i in range(len(people)):
+        square, own = np.uint32(cells[i] // CELLS_PER_M), measures[i]
+        layer, density = layers[square], own[around.LOCAL_DENSITY]
+        layer[PERSON_S] += 1
+        layer[MINUTE_PERSON_S] += 1
+        layer[PATH_M] += math.sqrt(people[i].vx * people[i].vx + people[i].vy * people[i].vy)
+        layer[PRESSURE_S] += own[around.PRESSURE]
+        layer[PEAK_DENSITY] = max(layer[PEAK_DENSITY], density)
+        grade = zone = 0
+        for limit in range(5):
+            grade += own[around.BLOCK_HEADS] > limits[0, limit] * block_m2[square]
+            zone += own[around.NEAREST_M] >= limits[1, limit]
+        person_s[0, grade] += 1
+        person_s[1, zone] += 1
+        person_s[2, int(density > CRUSH_WARNING_PER_M2)] += 1
+        if density > measures[densest, around.LOCAL_DENSITY]:
+            densest = i
+    return densest

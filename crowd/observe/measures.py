@@ -1,0 +1,66 @@
+"""The planning measures of summary.json. docs/outputs.md defines each."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from crowd.observe.stalls import Stalls
+from crowd.result import FORMAT_VERSION
+from crowd.scenario.schema import Scenario
+from crowd.walking.state import NOBODY
+
+if TYPE_CHECKING:
+    from crowd.model import CrowdModel
+
+
+def people_table(scenario: Scenario, arrived: np.ndarray, inside: np.ndarray, time_s: int) -> pd.DataFrame:
+    """Return a row for everyone who has arrived. Delay includes the wait outside, finished or not."""
+    entered_s = np.where(arrived["entered_s"] == NOBODY, np.nan, arrived["entered_s"])
+    wait_s = np.nan_to_num(entered_s, nan=time_s) - arrived["arrived_s"]
+    lost_s = arrived["lost_s"].astype(float)
+    lost_s[inside["id"] - 1] = inside["lost_s"]
+    named = pd.Categorical.from_codes
+    return pd.DataFrame(
+        {
+            "id": np.arange(1, len(arrived) + 1),
+            "source": named(arrived["source"], [source.name for source in scenario.sources]),
+            "kind": named(arrived["kind"], list(scenario.all_kinds)),
+            "group": arrived["group"],
+            "exit": named(arrived["exit"], [exit_.name for exit_ in scenario.exits]),
+            "free_speed_m_s": arrived["free_speed"],
+            "start_delay_s": arrived["start_delay_s"],
+            "arrived_s": arrived["arrived_s"],
+            "entered_s": entered_s,
+            "exited_s": arrived["exited_s"],
+            "wait_s": wait_s,
+            "travel_time_s": arrived["exited_s"] - arrived["arrived_s"],
+            "delay_s": wait_s + np.maximum(lost_s, 0),
+        }
+    )
+
+
+def summary(
+    model: "CrowdModel", people: pd.DataFrame, timeline: pd.DataFrame, stalls: Stalls
+) -> dict[str, Any]:
+    """Return the fields of summary.json that need no maps. A measure of nobody is None."""
+    stall = None if model.cleared else stalls.current
+    clearance_s = float(np.nan_to_num(people["exited_s"].max())) if model.cleared else None
+    fields: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "status": "cleared" if model.cleared else "stalled" if stall else "time_limit",
+        "dt_s": model.setup.dt_s,
+        "simulated_s": model.time_s,
+        **{name: getattr(model, name) for name in ("arrived", "entered", "exited", "inside", "waiting")},
+        "clearance_s": clearance_s,
+        "throughput_per_min": 60 * model.exited / (clearance_s or max(model.time_s, 1)),
+    }
+    for name in ("travel_time", "delay", "wait"):
+        times_s = people[f"{name}_s"].dropna().to_numpy()
+        fields[f"{name}_mean_s"] = float(times_s.mean()) if len(times_s) else None
+        fields[f"{name}_p95_s"] = float(np.percentile(times_s, 95)) if len(times_s) else None
+    fields["longest_queue"] = int(timeline["queue"].max())
+    fields["most_waiting"] = int(timeline["waiting"].max())
+    for name in ("since_s", "x", "y", "people"):
+        fields[f"stall_{name}"] = getattr(stall or stalls.first, name, None)
+    return fields

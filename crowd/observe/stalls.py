@@ -1,0 +1,87 @@
+"""Notices where people have stopped for no reason that the scenario gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from crowd.control.barriers import Barrier
+from crowd.site.layout import Layout
+from crowd.walking.state import OPEN
+
+CHECK_EVERY_S = 10
+STUCK_S = 60  # someone is stuck after this long
+STUCK_M = 1.0  # within this distance of one spot
+LINK_M = 2.0  # stuck people this near each other are one jam
+SAME_WAY = 0.5
+NEIGHBOURS = 24
+
+
+@dataclass(frozen=True)
+class Stall:
+    """A jam whose head has not moved since `since_s`, at (x, y), with `people` stuck in it."""
+
+    since_s: int
+    x: float
+    y: float
+    people: int
+
+
+class Stalls:
+    """A jam is a stall if someone in it is stuck with nobody to follow, and no barrier or stop explains that.
+
+    Attributes:
+        current: The largest stall at the last check, if any.
+        first: The first one seen.
+    """
+
+    def __init__(self, layout: Layout, barriers: list[Barrier], people: int) -> None:
+        self._layout, self._barriers = layout, barriers
+        self._anchors = np.full((people + 1, 2), np.inf, dtype=np.float32)
+        self._since_s = np.zeros(people + 1, dtype=np.int32)
+        self._held_at_s = np.full(len(barriers), -np.inf)
+        self.current: Stall | None = None
+        self.first: Stall | None = None
+
+    def record(self, time_s: int, people: np.ndarray, barrier_states: np.ndarray) -> None:
+        """Note which barriers hold people, and now and then look for a stall."""
+        if self._barriers:
+            self._held_at_s[barrier_states != OPEN] = time_s
+        if time_s % CHECK_EVERY_S:
+            return
+        ids, points = people["id"].astype(np.intp), np.column_stack([people["x"], people["y"]])
+        moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people["ground_pace"]
+        moved |= people["ground_pace"] == 0
+        self._anchors[ids[moved]], self._since_s[ids[moved]] = points[moved], time_s
+        stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)
+        self.current = self._find(time_s, people, points, stuck) if len(stuck) else None
+        self.first = self.first or self.current
+
+    def _find(self, time_s: int, people: np.ndarray, points: np.ndarray, stuck: np.ndarray) -> Stall | None:
+        distance, near = KDTree(points).query(points[stuck], NEIGHBOURS, distance_upper_bound=LINK_M)
+        near = np.where(np.isfinite(distance), near, stuck[:, None])
+        wants = np.column_stack([people["want_x"], people["want_y"]])
+        ahead = np.einsum("ijk,ik->ij", points[near] - points[stuck, None], wants[stuck]) > 0.05
+        alike = np.einsum("ijk,ik->ij", wants[near], wants[stuck]) > SAME_WAY
+        is_head = ~(ahead & alike).any(axis=1)
+
+        rank = np.full(len(people), -1)
+        rank[stuck] = np.arange(len(stuck))
+        own, slot = np.nonzero(rank[near] >= 0)
+        links = coo_array((np.ones(len(own)), (own, rank[near[own, slot]])), shape=(len(stuck), len(stuck)))
+        _, jam = connected_components(links, directed=False)
+
+        explained = (people["ground_pace"][near] == 0).any(axis=1)
+        for barrier, held_at_s in zip(self._barriers, self._held_at_s, strict=True):
+            if held_at_s > time_s - STUCK_S:
+                explained |= shapely.dwithin(barrier.shape, shapely.points(points[stuck]), 2 * LINK_M)
+        heads = np.flatnonzero(is_head & ~np.isin(jam, jam[explained]))
+        if not len(heads):
+            return None
+        sizes, since_s = np.bincount(jam)[jam[heads]], self._since_s[people["id"][stuck[heads]]]
+        worst = np.lexsort((since_s, -sizes))[0]
+        x, y = points[stuck[heads[worst]]] + self._layout.origin
+        return Stall(int(since_s[worst]), float(x), float(y), int(sizes[worst]))

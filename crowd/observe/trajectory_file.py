@@ -1,0 +1,87 @@
+"""Streams trajectories.parquet to disk as a run goes."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import shapely
+
+from crowd.observe.tracks.parquet import FORMAT_VERSION
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout, walkable_area
+from crowd.walking.walkers import Movement
+
+ROWS_PER_GROUP = 500_000
+COLUMNS = {
+    "id": pa.int32(),
+    "frame": pa.int32(),
+    "x": pa.float64(),
+    "y": pa.float64(),
+    "facing_rad": pa.float32(),
+    "half_width": pa.float32(),
+    "half_depth": pa.float32(),
+}
+
+
+class TrajectoryFile:
+    """A row for each person in each frame, from entering to just before leaving."""
+
+    def __init__(self, path: Path, scenario: Scenario, layout: Layout) -> None:
+        fps = scenario.output.trajectory_fps
+        about = {
+            "format_version": FORMAT_VERSION,
+            "fps": fps,
+            "period_x_m": layout.period_m or None,
+            "last_frame": math.floor(math.ceil(scenario.duration_s) * fps + 1e-6),
+            "walkable": shapely.to_wkt(walkable_area(scenario.site), rounding_precision=-1),
+        }
+        self._schema = pa.schema(COLUMNS, metadata={"crowd": json.dumps(about)})
+        self._writer = pq.ParquetWriter(path, self._schema, use_dictionary=["half_width", "half_depth"])
+        self._fps, self._layout = fps, layout
+        self._frames: list[list[np.ndarray]] = []
+        self._rows = 0
+
+    def record(self, movement: Movement, is_last: bool) -> None:
+        """Add the frames of one second. Its end belongs to the next second, which may bring more people."""
+        people, steps = movement.people, len(movement.trail) - 1
+        order = np.argsort(people["id"])
+        ids, left_at, *sizes = (people[name][order] for name in ("id", "left_at", "half_width", "half_depth"))
+        first = math.ceil(movement.start_s * self._fps - 1e-6)
+        for frame in range(
+            first, math.ceil((movement.start_s + 1) * self._fps + (1e-6 if is_last else -1e-6))
+        ):
+            moment = round((frame / self._fps - movement.start_s) * steps, 6)
+            present = (left_at == 0) | (moment < left_at)
+            x, y, face_x, face_y = self._state_at(movement.trail, moment, order[present]).T
+            x, y, facing = x + self._layout.origin[0], y + self._layout.origin[1], np.arctan2(face_y, face_x)
+            frames = np.full(len(x), frame, dtype=np.int32)
+            self._frames.append([ids[present], frames, x, y, facing, *(size[present] for size in sizes)])
+            self._rows += len(x)
+            if self._rows >= ROWS_PER_GROUP:
+                self._flush()
+
+    def close(self) -> None:
+        """Finish the file."""
+        self._flush()
+        self._writer.close()
+
+    def _state_at(self, trail: np.ndarray, moment: float, rows: np.ndarray) -> np.ndarray:
+        step, part = int(moment), moment % 1
+        state = trail[step].take(rows, axis=0).astype(float)
+        if part:
+            change = trail[step + 1].take(rows, axis=0) - state
+            if period_m := self._layout.period_m:
+                change[:, 0] -= period_m * np.round(change[:, 0] / period_m)
+            state += part * change
+            if period_m:
+                state[:, 0] = (state[:, 0] - self._layout.seam) % period_m + self._layout.seam
+        return state
+
+    def _flush(self) -> None:
+        if self._rows:
+            columns = [np.concatenate(column) for column in zip(*self._frames, strict=True)]
+            self._writer.write_table(pa.table(columns, names=list(COLUMNS)).cast(self._schema))
+        self._frames, self._rows = [], 0

@@ -1,0 +1,97 @@
+"""What a run found, and the files that hold it."""
+
+import json
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crowd.errors import InputError
+from crowd.files import atomic
+from crowd.scenario.load import load_scenario
+from crowd.scenario.schema import Scenario
+
+FORMAT_VERSION = 1
+PACKAGES = ("crowd", "mesa", "numba", "numpy", "scipy", "shapely", "pandas")
+TABLES = ("timeline", "people", "maps", "snapshot")
+# Files of an earlier run in the same folder, which a new one must not leave beside its own.
+STALE_FILES = ("trajectories.parquet", "report.html", "figures/*.png", "figures/*.svg")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One run. docs/outputs.md defines every field and column.
+
+    Attributes:
+        summary: The fields of summary.json.
+        observations: The observers' counts and grades.
+        timeline: The counts of people at each second.
+        people: Each person's times and delay.
+        maps: A row for each square metre. Empty if `output.maps` is off.
+        snapshot: Everyone's ellipse when the site was about its fullest.
+        notes: The limits and assumptions that a reader must know.
+        timings: Wall-clock seconds, and the number of agent-steps.
+    """
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    observations: pd.DataFrame
+    timeline: pd.DataFrame
+    people: pd.DataFrame
+    maps: pd.DataFrame
+    snapshot: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the result's files."""
+        folder = Path(folder)
+        atomic.write_csv(folder / "observations.csv", self.observations)
+        for name in TABLES:
+            with atomic.replacing(folder / f"{name}.parquet") as scratch:
+                getattr(self, name).to_parquet(scratch, index=False)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "scenario": self.scenario.to_dict(),
+            "notes": self.notes,
+            "versions": {
+                "python": platform.python_version(),
+                **{name: metadata.version(name) for name in PACKAGES},
+            },
+            "machine": platform.machine(),
+            "timings": self.timings,
+        }
+        atomic.write_json(folder / "manifest.json", manifest)
+        atomic.write_json(folder / "summary.json", self.summary)
+
+
+def load_result(folder: str | Path) -> Result:
+    """Return the result that a run wrote to `folder`."""
+    folder = Path(folder)
+    try:
+        manifest, summary = (
+            json.loads((folder / f"{name}.json").read_bytes()) for name in ("manifest", "summary")
+        )
+        if manifest["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{folder}: this release reads results of format {FORMAT_VERSION}. Upgrade crowd."
+            )
+        observations = pd.read_csv(
+            folder / "observations.csv",
+            dtype={"observer": str},
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        tables = {name: pd.read_parquet(folder / f"{name}.parquet") for name in TABLES}
+    except (OSError, KeyError, json.JSONDecodeError) as error:
+        raise InputError(f"{folder}: not the folder of a finished run ({error}).") from error
+    scenario = load_scenario(manifest["scenario"])
+    names = {atomic.as_text(observer.name): observer.name for observer in scenario.observers}
+    observations["observer"] = observations["observer"].replace(names)
+    return Result(
+        scenario, summary, observations, **tables, notes=tuple(manifest["notes"]), timings=manifest["timings"]
+    )

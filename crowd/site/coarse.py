@@ -1,0 +1,58 @@
+"""The coarse grid: cells that find neighbours, and the one-metre squares of the maps (two cells each)."""
+
+import numpy as np
+
+from crowd.site.layout import Layout
+from crowd.site.raster import ranges, spans_of
+from crowd.walking.lookup import BLOCK, CELLS_PER_M
+from crowd.walking.state import Cells, f32
+
+SCAN_M = 0.1
+BLOCK_M = BLOCK // CELLS_PER_M
+
+
+class CoarseGrid:
+    """Cells over a site.
+
+    Attributes:
+        cells: What the kernels read.
+        centres: Each map square's centre.
+        area_m2: Each map square's walkable area.
+    """
+
+    def __init__(self, layout: Layout, reach_m: float) -> None:
+        margin = np.ceil(1.5 * reach_m) + 4  # so that nobody looks off the table
+        low, high = np.reshape(layout.area.bounds, (2, 2))
+        x0, y0 = low - np.ceil(margin / BLOCK_M) * BLOCK_M
+        columns, rows = int((high[0] + margin - x0) // BLOCK_M) + 1, int(high[1] + margin - y0) + 1
+
+        spans = spans_of(layout.extended, y0, SCAN_M)
+        row = (spans.row * SCAN_M + SCAN_M / 2).astype(np.int64)
+        left, right = (np.clip(x - x0, 0, columns * BLOCK_M - 1e-9) for x in spans[1:])
+        first, last = (
+            (left // BLOCK_M).astype(np.int64),
+            (np.maximum(right - 1e-9, left) // BLOCK_M).astype(np.int64),
+        )
+        exists = np.zeros(rows * columns, dtype=np.int32)
+        exists[ranges(row * columns + first, last - first + 1)] = 1
+        before = np.cumsum(exists, dtype=np.int32) - exists
+        used = np.flatnonzero(exists)
+        blocks = (before * BLOCK + exists * (BLOCK - 1)).reshape(rows, columns)
+        # A spare block stands for "past the last cell", and ends in the cell of those who have left.
+        start = np.zeros((len(used) + 1) * BLOCK + 1, dtype=np.int32)
+        self.cells = Cells(
+            f32(x0), f32(y0), f32(layout.period_m), f32(layout.seam), f32(reach_m), blocks, start
+        )
+
+        squares = (len(used) + 1) * BLOCK_M
+        self.centres = np.zeros((squares, 2))
+        self.centres[:-BLOCK_M, 0] = x0 + ranges(used % columns * BLOCK_M, np.full(len(used), BLOCK_M)) + 0.5
+        self.centres[:-BLOCK_M, 1] = y0 + np.repeat(used // columns, BLOCK_M) + 0.5
+        # Each scan line adds a whole strip to the squares between its ends, less the parts beyond them.
+        steps = np.zeros(squares + 1)
+        parts = np.zeros(squares + 1)
+        for x, block, sign in ((left, first, 1), (right, last, -1)):
+            square = before[row * columns + block] * BLOCK_M + (x // 1).astype(np.int64) - block * BLOCK_M
+            np.add.at(steps, square, sign)
+            np.add.at(parts, square, -sign * (x % 1))
+        self.area_m2 = np.round((np.cumsum(steps) + parts)[:-1] * SCAN_M, 6)

@@ -1,0 +1,138 @@
+"""The fine grid: walkable cells and their distance from the walls, kept in tiles."""
+
+import math
+
+import numpy as np
+import shapely
+
+from crowd.site.raster import ranges, spans_of
+from crowd.walking.jit import kernel
+from crowd.walking.state import NOBODY, TILE, TILE_BITS, WALL, Ground, f32
+from crowd.walking.walls import offset_from
+
+TILE_CELLS = TILE * TILE
+MARGIN_TILES = 2
+EAST, WEST, NORTH, SOUTH = range(4)
+
+
+def wall_records(edges: np.ndarray, barrier: int = NOBODY, one_sided: bool = False) -> np.ndarray:
+    """Return rows of x0, y0, x1, y1 as the kernels' walls."""
+    edges = edges.astype(f32)
+    edges = edges[np.hypot(*(edges[:, 2:] - edges[:, :2]).T) > 1e-6]
+    walls = np.zeros(len(edges), dtype=WALL)
+    walls["x"], walls["y"] = edges[:, :2].T
+    walls["dx"], walls["dy"] = (edges[:, 2:] - edges[:, :2]).T
+    walls["per_length2"] = 1 / (walls["dx"] ** 2 + walls["dy"] ** 2)
+    walls["barrier"], walls["one_sided"] = barrier, one_sided
+    return walls
+
+
+class Grid:
+    """Cells over a walkable area.
+
+    Attributes:
+        ground: What the walking kernels read.
+        clearance: Each cell centre's distance from the nearest wall, up to `reach_m`. Negative outside.
+        corners: Each tile's lower left corner.
+        beside: Each tile's neighbours to the EAST, WEST, NORTH and SOUTH.
+    """
+
+    def __init__(self, area: shapely.Geometry, cell_m: float, walls: np.ndarray, reach_m: float) -> None:
+        self.cell_m, self.tile_m = cell_m, cell_m * TILE
+        low, high = np.reshape(area.bounds, (2, 2))
+        self.x0, self.y0 = low - MARGIN_TILES * self.tile_m
+        columns, rows = np.ceil((high - low) / self.tile_m).astype(int) + 2 * MARGIN_TILES
+        self.tiles = np.zeros((rows, columns), dtype=np.int32)
+        row, first, count = self._runs(area.buffer(cell_m, join_style="mitre", mitre_limit=2))
+        tile_row, first, last = np.unique(
+            [row >> TILE_BITS, first >> TILE_BITS, (first + count - 1) >> TILE_BITS], axis=1
+        )
+        used = np.unique(ranges(tile_row * columns + first, last - first + 1))
+        self.tiles.flat[used] = np.arange(1, len(used) + 1)
+        self.size = (len(used) + 1) * TILE_CELLS
+        places = np.column_stack([used % columns, used // columns])
+        self.corners = np.vstack([[self.x0, self.y0], places * self.tile_m + (self.x0, self.y0)])
+        self.beside = np.zeros((len(used) + 1, 4), dtype=np.int32)
+        self.beside[1:] = self.tiles.flat[used[:, None] + [1, -1, columns, -columns]]
+
+        self._boxes = shapely.STRtree(shapely.box(*self.corners[1:].T, *(self.corners[1:] + self.tile_m).T))
+        ends = np.column_stack([walls["x"], walls["y"], walls["x"] + walls["dx"], walls["y"] + walls["dy"]])
+        wall, tile = self._boxes.query(shapely.linestrings(ends.reshape(-1, 2, 2)), "dwithin", reach_m)
+        order = np.lexsort((wall, tile))
+        self.ground = Ground(
+            x0=f32(self.x0),
+            y0=f32(self.y0),
+            per_m=f32(1 / cell_m),
+            tiles=self.tiles,
+            wall_start=np.searchsorted(tile[order] + 1, np.arange(len(used) + 2)).astype(np.int32),
+            wall_list=wall[order].astype(np.int32),
+            walls=walls,
+            barriers=np.zeros(walls["barrier"].max(initial=0) + 1, dtype=np.uint8),
+            pace=np.zeros(0, dtype=np.uint8),
+        )
+        self.clearance = np.empty(self.size, dtype=f32)
+        _measure_clearance(self.ground, self.corners, cell_m, reach_m, self.mask(area), self.clearance)
+
+    def mask(self, shape: shapely.Geometry) -> np.ndarray:
+        """Return for each cell whether its centre lies in a shape."""
+        mask = np.zeros(self.size, dtype=np.bool_)
+        _paint(self.tiles, *self._runs(shape), mask)
+        mask[:TILE_CELLS] = False
+        return mask
+
+    def cells(self, shape: shapely.Geometry) -> np.ndarray:
+        """Return the numbers of the cells whose centres lie in a shape."""
+        return np.flatnonzero(self.mask(shape))
+
+    def centres(self, cells: np.ndarray) -> np.ndarray:
+        """Return the positions of cells' centres."""
+        within = np.column_stack([cells % TILE, cells // TILE % TILE])
+        return self.corners[cells // TILE_CELLS] + (within + 0.5) * self.cell_m
+
+    def tiles_touching(self, shapes: list[shapely.Geometry]) -> np.ndarray:
+        """Return for each tile whether any of the shapes touches it."""
+        touched = np.zeros(len(self.corners), dtype=np.bool_)
+        for shape in shapes:
+            touched[self._boxes.query(shape, "intersects") + 1] = True
+        return touched
+
+    def _runs(self, shape: shapely.Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the row, first column and length of each run of cells in a shape."""
+        rows, columns = np.multiply(self.tiles.shape, TILE)
+        frame = shapely.box(self.x0, self.y0, self.x0 + columns * self.cell_m, self.y0 + rows * self.cell_m)
+        spans = spans_of(shape if frame.covers(shape.envelope) else shape & frame, self.y0, self.cell_m)
+        first, end = (np.ceil((x - self.x0) / self.cell_m - 0.5).astype(np.int64) for x in spans[1:])
+        kept = end > first
+        return spans.row[kept], first[kept], (end - first)[kept]
+
+
+@kernel
+def _paint(
+    tiles: np.ndarray, row: np.ndarray, first: np.ndarray, count: np.ndarray, mask: np.ndarray
+) -> None:
+    for run in range(len(row)):
+        for column in range(first[run], first[run] + count[run]):
+            tile = tiles[row[run] >> TILE_BITS, column >> TILE_BITS]
+            mask[(tile * TILE + (row[run] & (TILE - 1))) * TILE + (column & (TILE - 1))] = True
+
+
+@kernel
+def _measure_clearance(
+    ground: Ground,
+    corners: np.ndarray,
+    cell_m: float,
+    reach_m: float,
+    inside: np.ndarray,
+    clearance: np.ndarray,
+) -> None:
+    for cell in range(len(clearance)):
+        tile = cell // TILE_CELLS
+        x = corners[tile, 0] + (cell % TILE + 0.5) * cell_m
+        y = corners[tile, 1] + (cell // TILE % TILE + 0.5) * cell_m
+        nearest2 = reach_m * reach_m
+        for entry in range(ground.wall_start[tile], ground.wall_start[tile + 1]):
+            wall = ground.walls[ground.wall_list[entry]]
+            if wall.barrier == NOBODY:
+                dx, dy, _ = offset_from(wall, x, y)
+                nearest2 = min(nearest2, dx * dx + dy * dy)
+        clearance[cell] = math.sqrt(nearest2) if inside[cell] else -math.sqrt(nearest2)

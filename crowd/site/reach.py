@@ -1,0 +1,95 @@
+"""Whether a body can get from one place to another, and if not, where it is stopped."""
+
+import numpy as np
+import shapely
+
+from crowd.errors import InputError
+from crowd.site.layout import Layout
+from crowd.site.raster import polygons
+
+# A source drawn as a box over a plan may clip a corner of some sealed yard. Nobody is put there.
+IGNORED_M2 = 0.5
+
+
+def standing_room(layout: Layout, key: str, area: shapely.Geometry, half_width_m: float) -> shapely.Geometry:
+    """Return the part of a source's area where a body's centre can be."""
+    room = polygons(area.intersection(layout.room_for(half_width_m)).intersection(layout.area))
+    if not room:
+        raise InputError(
+            f"{key}: at {layout.place(area.intersection(layout.area))} there is no room for a body "
+            f"{2 * half_width_m:.2f} m wide. Widen the site there, or move the area further from the walls."
+        )
+    return shapely.MultiPolygon(room)
+
+
+def arrival_area(
+    layout: Layout, area: shapely.Geometry, half_width_m: float, stride_m: float
+) -> shapely.Geometry:
+    """Return where a centre must be to have reached `area`.
+
+    That is the area itself, unless it is so thin or so near a wall that a centre could miss it.
+    Then it is enough to come within a body's reach.
+    """
+    room = layout.room_for(half_width_m)
+    parts = []
+    for part in polygons(area):
+        if part.buffer(-stride_m).intersection(room).area > 0:
+            parts.append(part)
+        else:
+            grown = part.buffer(half_width_m + 1.5 * stride_m, quad_segs=4).intersection(layout.extended)
+            parts += [piece for piece in polygons(grown) if piece.intersection(part).area > 0]
+    return shapely.union_all(parts)
+
+
+def connected_part(
+    layout: Layout,
+    key: str,
+    start: shapely.Geometry,
+    goal: shapely.Geometry,
+    half_width_m: float,
+    goal_name: str,
+) -> shapely.Geometry:
+    """Return the part of `start` from which a body can reach `goal`, or refuse if much of it cannot."""
+    linked = linked_to(layout.room_for(half_width_m), goal)
+    cut_off = start.difference(linked).intersection(layout.room_for(half_width_m))
+    reached = shapely.MultiPolygon(polygons(start.intersection(linked)))
+    if not reached.is_empty and cut_off.area <= min(IGNORED_M2, 0.1 * reached.area):
+        return reached
+    stranded = max(polygons(cut_off) or polygons(start), key=lambda part: part.area)
+    if not linked_to(layout.extended.buffer(-1e-4), goal).intersects(stranded):
+        raise InputError(
+            f"{key}: {goal_name} at {layout.place(goal)} is unreachable from {layout.place(stranded)}: "
+            "walls cut it off. Open a way, or move one of them."
+        )
+    width_m, gap = _narrowest(layout, stranded, goal, half_width_m)
+    raise InputError(
+        f"{key}: the way to {goal_name} narrows to a gap of {width_m:.2f} m at {layout.place(gap)}, and "
+        f"the people sent through it are {2 * half_width_m:.2f} m wide. Widen it, or send them another way."
+    )
+
+
+def linked_to(room: shapely.Geometry, goal: shapely.Geometry) -> shapely.Geometry:
+    """Return the parts of `room` that touch `goal`."""
+    return shapely.MultiPolygon([part for part in polygons(room) if part.intersects(goal)])
+
+
+def _narrowest(
+    layout: Layout, start: shapely.Geometry, goal: shapely.Geometry, half_width_m: float
+) -> tuple[float, shapely.Geometry]:
+    """Return the width and place of the tightest gap on the widest way."""
+    fits, sticks = 1e-4, half_width_m
+    while sticks - fits > 0.002:
+        middle = (fits + sticks) / 2
+        if linked_to(layout.extended.buffer(-middle), goal).intersects(start):
+            fits = middle
+        else:
+            sticks = middle
+    # The gap is what joins the start's room to the rest for the smaller body only.
+    wide = layout.extended.buffer(-sticks - 0.002)
+    own = linked_to(wide, start)
+    necks = polygons(linked_to(layout.extended.buffer(-fits), start).difference(wide.buffer(0.008)))
+    others = wide.difference(own).union(goal)
+    if not necks:
+        return fits + sticks, shapely.shortest_line(own, others).centroid
+    neck = necks[int(np.argmin(shapely.distance(necks, own) + shapely.distance(necks, others)))]
+    return fits + sticks, neck.centroid

@@ -1,0 +1,79 @@
+"""Following a route field, and arriving: at a waypoint, a stop or an exit."""
+
+import math
+
+import numpy as np
+
+from crowd.walking import draws
+from crowd.walking.jit import inline, kernel
+from crowd.walking.lookup import contains, locate, u32
+from crowd.walking.state import HEADING_SCALE, NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32
+
+STOP_EDGE_M = 0.4  # people who stop keep this far inside the far edge of the stop
+
+
+@inline
+def _heading_beside(person: Person, ground: Ground, headings: np.ndarray) -> tuple[float, float]:
+    """Return the heading of the next cell away from the nearest wall, for a cell that the wall cuts."""
+    if person.wall == NOBODY:
+        return f32(0), f32(0)
+    wall = ground.walls[person.wall]
+    side = wall.dx * (person.y - wall.y) - wall.dy * (person.x - wall.x)
+    away = math.copysign(math.sqrt(wall.per_length2) / ground.per_m, side)
+    _, cell = locate(ground, person.x - away * wall.dy, person.y + away * wall.dx)
+    return f32(headings[cell, 0]), f32(headings[cell, 1])
+
+
+@inline
+def aim(person: Person, cell: u32, step: int, ground: Ground, ways: Ways) -> None:
+    """Set the wanted direction, and the pace that the ground or a stop allows."""
+    person.ground_pace = f32(ground.pace[cell]) * f32(1 / PACE_SCALE) if len(ground.pace) else f32(1)
+    if step < person.stand_until:
+        if step < person.stand_from:
+            x, y = person.x + STOP_EDGE_M * person.want_x, person.y + STOP_EDGE_M * person.want_y
+            if contains(ways.goals, person.goal, x, y):
+                return
+            person.stand_from = step
+        person.ground_pace = f32(0)
+        return
+    route = u32(ways.legs[u32(person.leg)].route)
+    x, y = f32(ways.headings[route, cell, 0]), f32(ways.headings[route, cell, 1])
+    if x == 0 and y == 0:
+        x, y = _heading_beside(person, ground, ways.headings[route])
+    if x != 0 or y != 0:
+        person.want_x, person.want_y = x * f32(1 / HEADING_SCALE), y * f32(1 / HEADING_SCALE)
+
+
+@inline
+def arrive(person: Person, step: int, step_of_second: int, rules: Rules, ways: Ways) -> None:
+    """If a person has reached a goal, start the next leg, or the stop before it, or leave."""
+    leg = ways.legs[person.leg]
+    for entry in range(leg.first_goal, leg.last_goal):
+        goal = ways.leg_goals[entry]
+        if step < person.stand_until or not ways.goal_open[goal]:
+            continue
+        if contains(ways.goals, goal, person.x, person.y):
+            person.goal = goal
+            if leg.next == NOBODY:
+                person.left_at = step_of_second
+                return
+            # People walk a random way into a stop, or they would all stand at its edge.
+            box = ways.goals.bounds[goal]
+            depth = abs(person.want_x) * (box[2] - box[0]) + abs(person.want_y) * (box[3] - box[1])
+            depth *= draws.uniform(rules.seed, person.id, person.leg, draws.DWELL_PLACE)
+            person.stand_from = step + int(depth / (person.free_speed * rules.dt))
+            person.stand_until = step + leg.dwell_steps
+            person.leg = leg.next
+            return
+
+
+@kernel
+def face_the_way(people: np.ndarray, step: int, ground: Ground, ways: Ways) -> None:
+    """Turn newcomers to their wanted direction."""
+    for i in range(len(people)):
+        person = people[i]
+        _, cell = locate(ground, person.x, person.y)
+        aim(person, cell, person.stand_until, ground, ways)
+        person.face_x, person.face_y = person.want_x, person.want_y
+        if step < person.stand_until:
+            person.ground_pace = f32(0)

@@ -1,0 +1,157 @@
+"""Eight float32 numbers as one value, so that a kernel judges eight neighbours at once.
+
+A person has about ten neighbours in each row of cells, too few for the compiler's own vectoriser.
+`Lanes` is an LLVM vector with the usual operators: AVX on x86, NEON on ARM. A plain number on either
+side of an operator stands for eight copies. A comparison gives a `Mask`. All of it works in kernels only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+_FUSED = ("contract",)
+
+
+class _Vector(types.Type):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+
+LANES, MASK = _Vector("Lanes"), _Vector("Mask")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, _FLOATS if vector == LANES else ir.VectorType(ir.IntType(1), WIDTH))
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
+
+
+def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, _Vector):
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * WIDTH)
+
+
+def _define(function: Any, takes: tuple[_Vector, ...], gives: Any, emit: Callable[..., Any]) -> Any:
+    """Teach numba `function`, which `emit(builder, *vectors)` turns into instructions."""
+    is_operator = getattr(function, "__module__", "") in ("_operator", "builtins")
+
+    def result(*given: Any) -> Any:
+        fits = all(
+            kind == wanted or (wanted == LANES and isinstance(kind, types.Number))
+            for kind, wanted in zip(given, takes, strict=True)
+        )
+        return gives if fits and (not is_operator or any(isinstance(k, _Vector) for k in given)) else None
+
+    typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
+    type_callable(function)(lambda _: typers[len(takes) - 1])
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        return emit(builder, *(_spread(context, builder, kind, value) for kind, value in pairs))
+
+    forms = [(types.Any,) * len(takes)]
+    if is_operator:
+        forms = [(_Vector,) * len(takes), (_Vector, types.Number), (types.Number, _Vector)]
+    for form in forms if takes[0] == LANES and len(takes) == 2 else forms[:1]:
+        lower_builtin(function, *form)(lower)
+    return function
+
+
+def _named(name: str) -> Any:
+    def function(*_: Any) -> Any:
+        raise TypeError(f"{name} works in kernels only")
+
+    function.__name__ = function.__qualname__ = name
+    return function
+
+
+def _call(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        signature = ir.FunctionType(_FLOATS, [_FLOATS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [vector])
+
+    return emit
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED)
+
+
+def _compare(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+def _pick(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+
+
+def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        for half in (4, 2, 1):
+            vector = combine(builder, vector, _shuffled(builder, vector, [k ^ half for k in range(WIDTH)]))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return emit
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_operator, (LANES, LANES), LANES, _arithmetic(_instruction))
+for _operator, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
+    _define(_operator, (LANES, LANES), MASK, _compare(_sign))
+for _operator in (operator.and_, operator.iand):
+    _define(_operator, (MASK, MASK), MASK, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, (MASK, MASK), MASK, lambda builder, a, b: builder.or_(a, b))
+_define(operator.invert, (MASK,), MASK, lambda builder, a: builder.not_(a))
+_define(abs, (LANES,), LANES, _call(f"llvm.fabs.v{WIDTH}f32"))
+
+spread = _define(_named("spread"), (LANES,), LANES, lambda _, a: a)
+root = _define(_named("root"), (LANES,), LANES, _call(f"llvm.sqrt.v{WIDTH}f32"))
+lesser = _define(_named("lesser"), (LANES, LANES), LANES, _pick("<"))
+greater = _define(_named("greater"), (LANES, LANES), LANES, _pick(">"))
+where = _define(
+    _named("where"), (MASK, LANES, LANES), LANES, lambda builder, m, a, b: builder.select(m, a, b)
+)
+total = _define(_named("total"), (LANES,), types.float32, _reduce(_arithmetic("fadd")))
+least = _define(_named("least"), (LANES,), types.float32, _reduce(_pick("<")))
+most = _define(_named("most"), (LANES,), types.float32, _reduce(_pick(">")))
+any_of = _define(_named("any_of"), (MASK,), types.boolean, _any)
+# first(n) is true in the first n lanes.
+first = _define(
+    _named("first"),
+    (LANES,),
+    MASK,
+    lambda builder, count: builder.fcmp_ordered(
+        "<", ir.Constant(_FLOATS, [*map(float, range(WIDTH))]), count
+    ),
+)
+# load(table, row, start) is table[row, start : start + 8] of a C-ordered float32 table, unchecked.
+load = _named("load")
+type_callable(load)(lambda _: lambda table, row, start: LANES)
+
+
+@lower_builtin(load, types.Array, types.Integer, types.Integer)
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, values[0])
+    row, start = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
+    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), start)
+    return builder.load(builder.bitcast(builder.gep(table.data, [offset]), _FLOATS.as_pointer()), align=4)

@@ -1,0 +1,41 @@
+"""A profile, in the form that the kernels read."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crowd.walking.state import Rules, f32
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from crowd.scenario.profile import Profile
+
+SKIN_M = 0.015
+
+
+def walking_rules(
+    profile: "Profile", hall_m: "Sequence[float]", dt_s: float, largest_m: float, seed: int
+) -> Rules:
+    """Return the rules for a crowd whose longest half-axis is `largest_m`."""
+    distances = profile.buffer_scale * np.array([profile.standstill_gap_m, *hall_m])
+    shares = np.array([0, *profile.speed_shares, 1])
+    knots = np.zeros((3, 6), dtype=f32)
+    if profile.buffer_scale > 0:
+        knots[:, :5] = distances[:-1], np.diff(distances), np.diff(shares) / np.diff(distances)
+    else:
+        knots[2, 5] = 1  # the share at no distance
+    return Rules(
+        dt=f32(dt_s),
+        knots=knots,
+        sight=f32(distances[-1]),
+        path_width=f32(profile.path_width),
+        side_discount=f32(profile.side_discount),
+        sidestep=f32(profile.sidestep_m_s),
+        oncoming_scale=f32(profile.oncoming_scale),
+        wall_buffer=f32(profile.wall_buffer_m),
+        keep=f32(1 if profile.keep == "right" else -1),
+        skin=f32(SKIN_M),
+        largest=f32(largest_m),
+        seed=np.uint64(seed),
+    )

@@ -1,0 +1,154 @@
+"""The plain arrays that the kernels work on. Positions are float32 metres from the site's centre."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# numba's own types (a record, Lanes) have no Python counterpart.
+Person = Any
+Lanes = Any
+
+f32 = np.float32
+NOBODY = -1
+
+PERSON = np.dtype(
+    [
+        ("x", f32),
+        ("y", f32),
+        ("want_x", f32),  # the wanted direction, a unit vector
+        ("want_y", f32),
+        ("face_x", f32),  # the way the chest faces, a unit vector
+        ("face_y", f32),
+        ("vx", f32),  # velocity, smoothed over about a stride
+        ("vy", f32),
+        ("half_width", f32),
+        ("half_depth", f32),
+        ("free_speed", f32),
+        ("pace", f32),  # the share of free speed that keeps a group together
+        ("ground_pace", f32),  # the share that the ground allows; 0 while standing by choice
+        ("drift", f32),  # sideways speed towards one's group
+        ("wander", f32),  # this second's random urge to the side, -1 to 1
+        ("sidestep", f32),  # sideways speed, left positive
+        ("twist", f32),  # 0 with shoulders square to the wanted direction, 1 side-on
+        ("gap", f32),  # free distance to the people followed
+        ("other_gap", f32),  # free distance to everyone else
+        ("steer", f32),  # the urge to the left that people ahead cause
+        ("push_x", f32),  # the displacement that would end overlaps
+        ("push_y", f32),
+        ("pinch", f32),  # overlap at the shoulders, summed over both sides
+        ("overlap", f32),  # the deepest overlap
+        ("ease", f32),  # progress as a share of free speed, smoothed over seconds
+        ("lost_s", f32),  # delay so far
+        ("id", np.int32),
+        ("leg", np.int32),
+        ("wall", np.int32),  # the nearest wall within reach, or NOBODY
+        ("stand_from", np.int32),  # the steps between which one stands by choice
+        ("stand_until", np.int32),
+        ("left_at", np.int32),  # the step of this second that ended in an exit, from 1; else 0
+        ("goal", np.int32),  # the goal last reached
+        ("group", np.int32),
+        ("permits", np.uint64),  # a bit for each metered gate that one may pass
+    ],
+    align=True,
+)
+
+
+class Rules(NamedTuple):
+    """A profile and the step, as the kernels read them."""
+
+    dt: f32
+    knots: np.ndarray  # (3, 6): each piece of the speed curve's start, length and slope
+    sight: f32  # the furthest of Hall's distances
+    path_width: f32
+    side_discount: f32
+    sidestep: f32
+    oncoming_scale: f32
+    wall_buffer: f32
+    keep: f32  # 1 for keeping right, -1 for left
+    skin: f32  # added to each half-axis, so that bodies part just before they touch
+    largest: f32  # the longest half-axis of anyone
+    seed: np.uint64
+
+
+class Cells(NamedTuple):
+    """The coarse grid that finds neighbours. Only blocks of cells that hold walkable ground exist."""
+
+    x0: f32
+    y0: f32
+    period: f32  # the length of a periodic corridor, else 0
+    seam: f32  # x of its start
+    reach: f32  # the furthest that anyone looks
+    blocks: np.ndarray  # (rows, blocks): see `cell_at`
+    start: np.ndarray  # each cell's first slot in `Index.seen`
+
+
+class Index(NamedTuple):
+    """Everyone as others see them, in cell order. Row 0 is the person; rows 1 and 2 are periodic images."""
+
+    cell: np.ndarray  # (3, capacity)
+    rank: np.ndarray  # (3, capacity): the place within that cell
+    seen: np.ndarray  # (SEEN_ROWS, slots)
+
+
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, VX, VY, SEEN_ROWS = range(11)
+
+TILE_BITS = 4
+TILE = 1 << TILE_BITS  # cells along a tile's side
+WALL = np.dtype(
+    [
+        ("x", f32),
+        ("y", f32),
+        ("dx", f32),
+        ("dy", f32),
+        ("per_length2", f32),
+        ("barrier", np.int32),
+        ("one_sided", np.int32),
+    ]
+)
+OPEN, SHUT, METERED = range(3)
+
+
+class Ground(NamedTuple):
+    """The fine grid, in square tiles that exist only where people can walk. Tile 0 is the void."""
+
+    x0: f32
+    y0: f32
+    per_m: f32  # cells
+    tiles: np.ndarray  # (rows, columns) of tile numbers
+    wall_start: np.ndarray  # each tile's span of `wall_list`
+    wall_list: np.ndarray
+    walls: np.ndarray  # WALL segments. A barrier is a wall that can open
+    barriers: np.ndarray  # OPEN, SHUT or METERED
+    pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
+
+
+HEADING_SCALE = 32_000
+PACE_SCALE = 200
+LEG = np.dtype(
+    [
+        ("route", np.int32),
+        ("next", np.int32),
+        ("dwell_steps", np.int32),
+        ("first_goal", np.int32),
+        ("last_goal", np.int32),
+    ]
+)
+
+
+class Shapes(NamedTuple):
+    """Polygons, with holes and in several parts if need be."""
+
+    start: np.ndarray  # each shape's span of `edges`
+    edges: np.ndarray  # (n, 4): x0, y0, x1, y1
+    bounds: np.ndarray  # (shapes, 4)
+
+
+class Ways(NamedTuple):
+    """Where people go. A journey is a chain of legs, each along a route field to any of its goals."""
+
+    headings: np.ndarray  # (routes, cells, 2): the downhill direction x HEADING_SCALE; zero if none
+    legs: np.ndarray  # LEG
+    leg_goals: np.ndarray
+    goals: Shapes
+    goal_open: np.ndarray
+    near_goal: np.ndarray  # by tile

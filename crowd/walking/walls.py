@@ -1,0 +1,109 @@
+"""Walls and barriers as exact segments, so that none is too thin or too slanted for the grid."""
+
+import math
+
+import numpy as np
+
+from crowd.walking.jit import inline
+from crowd.walking.lookup import u32
+from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, f32
+
+MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
+WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
+WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one person's
+ON_THE_LINE_M = f32(1e-5)
+
+Wall = Person  # a record too
+
+
+@inline
+def offset_from(wall: Wall, x: float, y: float) -> tuple[float, float, bool]:
+    """Return a point's offset from the nearest point of a wall, and whether that is one of its ends."""
+    dx, dy = x - wall.x, y - wall.y
+    along = (dx * wall.dx + dy * wall.dy) * wall.per_length2
+    nearest = min(max(along, f32(0)), f32(1))
+    return dx - nearest * wall.dx, dy - nearest * wall.dy, nearest != along
+
+
+@inline
+def _extent(person: Person, nx: float, ny: float, at_corner: bool) -> float:
+    """Return how far a body reaches towards a flat wall, or a corner, in the direction n."""
+    facing = nx * person.face_x + ny * person.face_y
+    deep2, across2 = person.half_depth * person.half_depth, person.half_width * person.half_width
+    if at_corner:
+        return math.sqrt(deep2 * across2 / (deep2 + (across2 - deep2) * facing * facing))
+    return math.sqrt(across2 + (deep2 - across2) * facing * facing)
+
+
+@inline
+def _stops(wall: Wall, person: Person, barriers: np.ndarray) -> bool:
+    if wall.barrier == NOBODY:
+        return True
+    if wall.one_sided and wall.dx * (person.y - wall.y) > wall.dy * (person.x - wall.x):
+        return False
+    if barriers[wall.barrier] == METERED:
+        return not (person.permits >> np.uint64(wall.barrier)) & np.uint64(1)
+    return barriers[wall.barrier] != OPEN
+
+
+@inline
+def feel_walls(person: Person, tile: u32, rules: Rules, ground: Ground) -> None:
+    """Add the walls to a person's steer, pinch and overlap, and note the nearest."""
+    person.wall = NOBODY
+    nearest = f32(np.inf)
+    from_left = from_right = f32(0)
+    for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
+        number = ground.wall_list[u32(entry)]
+        wall = ground.walls[u32(number)]
+        if wall.barrier != NOBODY:
+            continue
+        dx, dy, at_corner = offset_from(wall, person.x, person.y)
+        distance = max(math.sqrt(dx * dx + dy * dy), ON_THE_LINE_M)
+        if distance < nearest and distance < rules.largest + f32(0.4):
+            nearest, person.wall = distance, number
+        if distance > rules.largest + rules.wall_buffer + rules.skin:
+            continue
+        clearance = distance - _extent(person, dx / distance, dy / distance, at_corner)
+        leftward = (dy * person.want_x - dx * person.want_y) / distance
+        urge = min(max(f32(1) - clearance / max(rules.wall_buffer, MARGIN_M), f32(0)), f32(1)) * leftward
+        # The strongest from each side, so that a wall drawn in many pieces urges no harder.
+        from_right, from_left = max(from_right, urge), min(from_left, urge)
+        person.overlap = max(person.overlap, -clearance)
+        person.pinch += max(-clearance, f32(0)) * abs(leftward)
+    person.steer += WALL_URGE * (from_left + from_right)
+
+
+@inline
+def slide_along_walls(
+    person: Person, step_x: float, step_y: float, tile: u32, rules: Rules, ground: Ground
+) -> tuple[float, float]:
+    """Return the part of a step that walls and shut barriers allow."""
+    first, last = ground.wall_start[tile], ground.wall_start[tile + u32(1)]
+    reach = rules.largest + abs(step_x) + abs(step_y) + WALL_PUSH_M_S * rules.dt
+    stride = f32(1)
+    longest2 = (reach - rules.largest) * (reach - rules.largest)
+    # First the body slides. Sliding along one wall may lead into another, so then the step is shortened.
+    for sliding in (True, False):
+        touched = False
+        for entry in range(first, last):
+            wall = ground.walls[u32(ground.wall_list[u32(entry)])]
+            dx, dy, at_corner = offset_from(wall, person.x, person.y)
+            distance2 = dx * dx + dy * dy
+            if distance2 > reach * reach or not _stops(wall, person, ground.barriers):
+                continue
+            touched = True
+            distance = max(math.sqrt(distance2), ON_THE_LINE_M)
+            nx, ny = dx / distance, dy / distance
+            away = step_x * nx + step_y * ny
+            if sliding:
+                push = WALL_PUSH_M_S * rules.dt if wall.barrier == NOBODY else f32(0)
+                short = max(min(_extent(person, nx, ny, at_corner) - distance, push) - away, f32(0))
+                step_x, step_y = step_x + short * nx, step_y + short * ny
+            elif -away > max(distance - MARGIN_M, ON_THE_LINE_M):
+                stride = min(stride, max(distance - MARGIN_M, f32(0)) / -away)
+        if not touched:
+            break
+    length2 = step_x * step_x + step_y * step_y
+    if length2 > longest2:
+        stride = min(stride, math.sqrt(longest2 / length2))
+    return step_x * stride, step_y * stride

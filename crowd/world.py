@@ -1,0 +1,105 @@
+"""Builds everything that a run needs from its scenario, refusing what cannot work before any stepping."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from crowd.control.barriers import barriers_of
+from crowd.control.journeys import BRISK_M_S, Journeys
+from crowd.control.roster import ENTRY, body_of, count_of, expected_people, kinds_of
+from crowd.control.routing import Routing
+from crowd.control.sources import refuse_overfull
+from crowd.errors import InputError
+from crowd.scenario.base import as_area
+from crowd.scenario.schema import Scenario
+from crowd.service.standards import HALL_DISTANCES_M
+from crowd.site.coarse import CoarseGrid
+from crowd.site.grid import TILE_CELLS, Grid, wall_records
+from crowd.site.layout import Layout
+from crowd.site.raster import edges_of
+from crowd.walking.rules import walking_rules
+from crowd.walking.state import PACE_SCALE, TILE
+
+MAX_CELLS = 500_000_000
+# Measured peaks, rounded up.
+BYTES_AT_REST = 400e6
+BYTES_PER_CELL = 18
+BYTES_PER_CELL_AND_ROUTE = 4
+BYTES_PER_PERSON_INSIDE = 1300
+BYTES_PER_PERSON_AND_STEP = 16
+BYTES_PER_ARRIVAL = 6 * ENTRY.itemsize
+FULLEST_PER_M2 = 4.0
+
+
+class World:
+    """A scenario's site, grids, rules and routes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if not scenario.sources:
+            raise InputError("sources: there is none, so nobody would walk. Add a [[sources]] table.")
+        self.layout = layout = Layout(scenario.site)
+        self.journeys = Journeys(scenario, layout)
+        refuse_overfull(scenario, layout, self.journeys)
+        _refuse_too_large(scenario, layout, len(self.journeys.routes))
+        self.barriers = barriers_of(scenario, layout, self.journeys)
+        zones = [layout.on_site(f"zones.{zone.name}.area", as_area(zone.area)) for zone in scenario.zones]
+
+        kinds = {name for source in scenario.sources for name in kinds_of(source)}
+        bodies = [body_of(scenario.all_kinds[name], scenario.profile) for name in kinds]
+        largest_m = max(max(body.shoulders_m, body.chest_m) for body in bodies) / 2
+        self.rules = walking_rules(
+            scenario.profile, HALL_DISTANCES_M, scenario.dt_s, largest_m, scenario.seed
+        )
+
+        walls = [wall_records(edges_of(layout.extended))]
+        walls += [barrier.walls(number) for number, barrier in enumerate(self.barriers)]
+        reach_m = largest_m + max(0.52, 2 * BRISK_M_S * scenario.dt_s)
+        self.grid = Grid(layout.extended, scenario.site.cell_m, np.concatenate(walls), reach_m)
+        if any(zone.speed_factor < 1 for zone in scenario.zones):
+            pace = np.full(self.grid.size, PACE_SCALE, dtype=np.uint8)
+            for zone, area in zip(scenario.zones, zones, strict=True):
+                cells = self.grid.cells(area)
+                pace[cells] = np.minimum(pace[cells], round(zone.speed_factor * PACE_SCALE))
+            self.grid.ground = self.grid.ground._replace(pace=pace)
+        self.coarse = CoarseGrid(
+            layout, max(float(self.rules.sight), HALL_DISTANCES_M[-1]) + 2 * largest_m + 0.1
+        )
+        self.routing = Routing(scenario, layout, self.grid, self.coarse, self.journeys, self.barriers)
+
+
+def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
+    area, cell_m = layout.extended, scenario.site.cell_m
+    cells = (area.area + 0.75 * TILE * cell_m * area.length) / cell_m**2
+    x0, y0, x1, y1 = area.bounds
+    arrivals = expected_people(scenario)
+    inside = max(min(arrivals, FULLEST_PER_M2 * area.area), sum(map(count_of, scenario.sources)))
+    for_grid = cells * (BYTES_PER_CELL + routes * BYTES_PER_CELL_AND_ROUTE)
+    for_grid += 4 * (x1 - x0) * (y1 - y0) / cell_m**2 / TILE_CELLS
+    for_people = inside * (BYTES_PER_PERSON_INSIDE + BYTES_PER_PERSON_AND_STEP / scenario.dt_s)
+    for_people += arrivals * BYTES_PER_ARRIVAL
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"site: its {area.area:,.0f} m² make {cells:,.0f} cells, which would need {for_grid / 1e9:,.1f} GB of "
+            f"memory, and the limit is {MAX_CELLS:,} cells. Raise site.cell_m, or crop the site."
+        )
+    needed, available = BYTES_AT_REST + for_grid + for_people, memory_bytes()
+    if needed > available:
+        setting = (
+            "Raise site.cell_m, or crop the site" if for_grid > for_people else "Lower the sources' demand"
+        )
+        raise InputError(
+            f"The run would need about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{available / 1e9:,.1f} GB. {setting}."
+        )
+
+
+def memory_bytes() -> float:
+    """Return the memory that this process may use, or infinity where the system does not say."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
