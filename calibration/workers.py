@@ -1,0 +1,248 @@
+"""Runs tasks in this process, in local processes, or on a Dask cluster.
+
+with open_pool(workers=2) as pool:
+    for index, result in pool.map(function, tasks):
+        ...  # `result` is a Failure if the task raised, or kept killing its worker
+"""
+
+import hashlib
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from itertools import islice
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from crowd.errors import CrowdError, InputError
+
+MAX_WORKERS = 256
+ATTEMPTS = 3  # a task whose worker dies this often is taken to be the cause
+CONNECT_TIMEOUT_S = 10
+QUEUED_ON_CLUSTER = 2000  # enough to fill a large cluster, and few enough to keep memory flat
+NUMERICAL_PACKAGES = ("llvmlite", "numba", "numpy", "scipy", "shapely")
+
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task that did not finish."""
+
+    message: str
+
+
+class Pool(Protocol):
+    """Workers. Make one with `open_pool`, and use it for one `map` at a time."""
+
+    def map(
+        self, function: Callable[[Task], Value], tasks: Iterable[Task]
+    ) -> Iterator[tuple[int, Value | Failure]]:
+        """Yield each task's index and result as it finishes. `function` and the tasks must pickle."""
+
+    def close(self) -> None:
+        """Stop whatever is still running."""
+
+
+@contextmanager
+def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    """Yield the Dask cluster at `scheduler`, or else up to `workers` local ones: by default one a core."""
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers = {workers}: give a number from 1 to {MAX_WORKERS}.")
+    count = workers or usable_cores()
+    pool: Pool = _Cluster(scheduler) if scheduler else _Processes(count) if count > 1 else _ThisProcess()
+    with closing(pool):
+        yield pool
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return min(cores, MAX_WORKERS)
+    return max(1, min(cores, round(quota / period), MAX_WORKERS))
+
+
+@cache
+def code_version(package: str = "crowd") -> str:
+    """Return a digest of a package's source files and of the numerical libraries' versions.
+
+    A release number would miss an edited checkout, whose results must not be taken for the release's.
+    """
+    digest = hashlib.sha256(" ".join(metadata.version(name) for name in NUMERICAL_PACKAGES).encode())
+    spec = find_spec(package)
+    for folder in map(Path, (spec.submodule_search_locations if spec else None) or ()):
+        for name in sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py")):
+            digest.update(name.encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def _attempt(function: Callable[[Task], Value], task: Task) -> Value | Failure:
+    try:
+        return function(task)
+    except Exception as error:
+        return _failure(error)
+
+
+def _failure(error: BaseException) -> Failure:
+    return Failure(str(error) if isinstance(error, CrowdError) else f"{type(error).__name__}: {error}")
+
+
+class _ThisProcess:
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        return ((index, _attempt(function, task)) for index, task in enumerate(tasks))
+
+    def close(self) -> None:
+        pass
+
+
+class _Processes:
+    """Each worker has its own pipe. In the standard pools, one killed worker breaks or hangs them all."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._processes: dict[Any, Any] = {}  # by the pipe that leads to each
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        fresh = ((index, task, 1) for index, task in enumerate(tasks))
+        again: deque[tuple[int, Any, int]] = deque()
+        busy: dict[Any, tuple[int, Any, int]] = {}
+        try:
+            while True:
+                while len(busy) < self._count and (job := again.popleft() if again else next(fresh, None)):
+                    pipe = next((pipe for pipe in self._processes if pipe not in busy), None) or self._start()
+                    busy[pipe] = job
+                    try:
+                        pipe.send((function, job[1]))
+                    except OSError:
+                        continue  # it has died, which reading from it will show
+                if not busy:
+                    return
+                pipe = wait(list(busy))[0]
+                index, task, attempt = busy.pop(pipe)
+                try:
+                    result = pipe.recv()
+                except (EOFError, OSError):
+                    code = self._stop(pipe)
+                    if attempt < ATTEMPTS:
+                        again.append((index, task, attempt + 1))
+                        continue
+                    result = Failure(
+                        f"Its worker died {ATTEMPTS} times (exit code {code}). It may be out of memory; or a "
+                        'script lacks the guard if __name__ == "__main__".'
+                    )
+                yield index, result
+        finally:
+            for pipe in busy.keys() & self._processes.keys():
+                self._stop(pipe)
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._stop(pipe)
+
+    def _start(self) -> Any:
+        context = multiprocessing.get_context("spawn")  # OpenMP does not survive a fork
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        with closing(theirs):
+            process.start()
+        self._processes[ours] = process
+        return ours
+
+    def _stop(self, pipe: Any) -> int | None:
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
+        return process.exitcode
+
+
+def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    while True:
+        try:
+            result = _attempt(*pipe.recv())
+        except (EOFError, ConnectionError):
+            return
+        except Exception as error:  # the task names code that this process cannot import
+            result = _failure(error)
+        try:
+            pipe.send(result)
+        except OSError:
+            return
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+class _Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError("--scheduler needs Dask: pip install 'crowd[cluster]'.") from error
+        try:
+            self._client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+                "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+            ) from error
+        if not self._client.nthreads():
+            logging.getLogger(__name__).warning("Waiting for workers. Start some: dask worker %s", address)
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        from distributed import as_completed
+
+        numbered, indices = enumerate(tasks), {}
+        finished = as_completed(loop=self._client.loop)
+
+        def submit(count: int) -> None:
+            for index, task in islice(numbered, count):
+                call = _SameCode(code_version(), function, task)
+                future = self._client.submit(call, pure=False, priority=-index)
+                indices[future] = index
+                finished.add(future)
+
+        submit(QUEUED_ON_CLUSTER)
+        for future in finished:
+            if future.status == "cancelled":
+                raise CrowdError("The Dask scheduler went away. Start it again, and repeat the command.")
+            yield indices.pop(future), _failure(error) if (error := future.exception()) else future.result()
+            submit(1)
+
+    def close(self) -> None:
+        self._client.close()
+
+
+@dataclass(frozen=True)
+class _SameCode:
+    """A task that refuses a worker with other code. Being one object, Dask does not look inside it."""
+
+    version: str
+    function: Callable[[Any], Any]
+    task: Any
+
+    def __call__(self) -> Any:
+        if code_version() != self.version:
+            return Failure(
+                f"The worker runs code version {code_version()}, not {self.version}. Install the same crowd, "
+                f"{', '.join(NUMERICAL_PACKAGES)} on every machine, and restart the workers."
+            )
+        return _attempt(self.function, self.task)
