@@ -1,0 +1,143 @@
+"""Draws a layer of `Result.maps`.
+
+top = layer_top("density", baseline.maps, option.maps)  # one scale for both
+image = draw_layer(axes, option.maps, "density", standard, top, area)
+layer_key(figure, axes, image, "density", standard)
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import PathPatch
+from shapely.plotting import patch_from_polygon
+
+from crowd.errors import InputError, suggest
+from crowd.service import columns
+from crowd.service.grading import rank
+from crowd.service.standards import GRADES, Standard
+from experiments.report import style
+
+MOST_PIXELS = 1000  # along a side; a larger site is shown in blocks of squares
+WALL_COLOUR = "#c9c9c9"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A column of the maps, and how to show it. A block of squares shows its worst value."""
+
+    column: str
+    title: str
+    label: str
+    colours: Any
+    low_is_worst: bool = False
+
+
+LAYERS = {
+    "grade": Layer(
+        "worst_minute_density_per_m2",
+        "Density grade in each spot's worst minute",
+        "Grade, with its limits in persons/m²",
+        style.GRADE_COLOURMAP,
+    ),
+    "density": Layer(columns.DENSITY, "Mean density", style.AXIS_LABELS[columns.DENSITY], "magma_r"),
+    "speed": Layer(columns.SPEED, "Mean speed", style.AXIS_LABELS[columns.SPEED], "viridis", True),
+    "flow": Layer(columns.FLOW, "Mean flow", style.AXIS_LABELS[columns.FLOW], "Blues"),
+    "pressure": Layer("pressure_per_s2", "Mean crowd pressure", "Crowd pressure, 1/s²", "Purples"),
+}
+
+
+def layer_top(layer: str, *maps: pd.DataFrame) -> float:
+    """Return the top of a colour scale that holds this layer of all the maps."""
+    tops = (table[_layer(layer).column].max() for table in maps if len(table))
+    return max((float(top) for top in tops if top > 0), default=1.0)
+
+
+def layer_grid(maps: pd.DataFrame, layer: str, standard: Standard) -> tuple[np.ndarray, tuple[float, ...]]:
+    """Return a layer as an array whose first row is the lowest y, and its (x0, x1, y0, y1).
+
+    The grade layer holds ranks, 1 to 6. NaN stands for no ground or no value.
+    """
+    shown = _layer(layer)
+    if maps.empty:
+        return np.full((1, 1), np.nan), (0.0, 1.0, 0.0, 1.0)
+    values = maps[shown.column].to_numpy(dtype=float)
+    if layer == "grade":
+        values = rank(values, columns.DENSITY, standard)
+    corner = maps[["x", "y"]].min().to_numpy() - 0.5
+    squares = np.floor(maps[["x", "y"]].to_numpy() - corner).astype(np.int64)
+    block_m = math.ceil((squares.max() + 1) / MOST_PIXELS)
+    column, row = (squares // block_m).T
+    grid = np.full((row.max() + 1, column.max() + 1), np.nan)
+    (np.fmin if shown.low_is_worst else np.fmax).at(grid, (row, column), values)
+    (x0, y0), (rows, across) = corner.tolist(), grid.shape
+    return grid, (x0, x0 + across * block_m, y0, y0 + rows * block_m)
+
+
+def draw_layer(
+    axes: Axes,
+    maps: pd.DataFrame,
+    layer: str,
+    standard: Standard,
+    top: float | None = None,
+    area: shapely.Geometry | None = None,
+) -> AxesImage:
+    """Draw "grade", "density", "speed", "flow" or "pressure" on a scale from 0 to `top`.
+
+    With `area`, the walkable area, the layer is cut to it and framed by its walls.
+    """
+    grid, extent = layer_grid(maps, layer, standard)
+    low, high = (0.5, len(GRADES) + 0.5) if layer == "grade" else (0, top or layer_top(layer, maps))
+    image = axes.imshow(
+        grid,
+        extent=extent,  # type: ignore[arg-type]
+        origin="lower",
+        cmap=_layer(layer).colours,
+        vmin=low,
+        vmax=high,
+        interpolation="nearest",
+        zorder=1,
+    )
+    if area is not None:
+        image.set_clip_path(draw_ground(axes, area))
+    return image
+
+
+def draw_ground(axes: Axes, area: shapely.Geometry) -> PathPatch:
+    """Draw the walkable area white among grey walls, to scale and with axes in metres."""
+    area = shapely.orient_polygons(area)
+    ground = axes.add_patch(patch_from_polygon(area, facecolor="white", linewidth=0, zorder=0.5))
+    axes.add_patch(patch_from_polygon(area, fill=False, edgecolor=style.INK, linewidth=0.6, zorder=2))
+    x0, y0, x1, y1 = area.bounds
+    margin = 0.006 * max(x1 - x0, y1 - y0)
+    axes.set(xlim=(x0 - margin, x1 + margin), ylim=(y0 - margin, y1 + margin), aspect="equal")
+    axes.set(xlabel="x, m", ylabel="y, m", facecolor=WALL_COLOUR)
+    axes.ticklabel_format(style="plain", useOffset=False)
+    if max(abs(x0), abs(x1)) >= 10_000:
+        axes.locator_params(axis="x", nbins=3)  # long labels need room
+    return ground  # type: ignore[return-value]
+
+
+def layer_key(figure: Figure, axes: Any, image: AxesImage, layer: str, standard: Standard) -> None:
+    """Put the colour scale of a drawn layer below one axes, or a list of them."""
+    bar = figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, aspect=35, fraction=0.25, pad=0.03)
+    bar.set_label(_layer(layer).label)
+    bar.outline.set_linewidth(0.4)  # type: ignore[operator]
+    if layer == "grade":
+        limits = standard.density_limits_per_m2
+        bar.set_ticks(np.arange(1.5, len(GRADES)).tolist(), labels=[f"{limit:.2f}" for limit in limits])
+        for place, letter in enumerate(GRADES, 1):
+            colour = "white" if letter in "AF" else style.INK
+            bar.ax.text(place, 0.45, letter, ha="center", va="center", size=8, color=colour)
+
+
+def _layer(name: str) -> Layer:
+    if name not in LAYERS:
+        raise InputError(f"There is no map layer '{name}'. {suggest(name, LAYERS)}")
+    return LAYERS[name]
