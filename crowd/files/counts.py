@@ -1,7 +1,7 @@
 """Counts by site, direction and time, from a wide or a long table."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,7 @@ _NOT_COUNTS = headers.vocabulary(
     "id index year month weekday lat latitude lon long lng longitude temperature temp precipitation rain "
     "humidity wind speed density space width share percent notes remarks"
 )
+_ROW_NUMBER = r"(?i)#|no\.?|n|row|column \d+"
 # So many counts in a row that never fall, and end far above their start, may be a running total.
 _SUSPECT_RISE_ROWS = 12
 
@@ -67,12 +68,18 @@ def read_counts(path: str | Path, options: TableOptions | None = None) -> Counts
     labels["direction"] = labels["direction"].map(
         {text: _direction(text) for text in labels["direction"].unique()}
     )
+    if "direction" not in keys and (split := _split_directions(list(labels["site"].unique()))):
+        table.note("The sites' names hold their directions too.")
+        labels[["site", "direction"]] = [split[name] for name in labels["site"]]
     series = labels.groupby(["site", "direction"], sort=False).ngroup().to_numpy()
     order = np.lexsort((clock.times.seconds, series)) if clock else np.arange(len(series))
     taken = time_columns(table) | set(keys.values()) | ({clock.header} if clock else set())
     values, ticks = _values(table, taken, series, order, clock is not None)
 
     starts = ends = np.full(len(series), np.nan)
+    kind = clock.times.kind if clock else None
+    if not clock and table.options.interval_s and len(set(series)) == len(series):  # one count per site
+        starts, ends, kind = np.zeros(len(series)), np.full(len(series), table.options.interval_s), "elapsed"
     counted = np.ones(len(series), dtype=bool)
     if clock:
         stamps = clock.stamps or ("end" if ticks else "start")
@@ -97,7 +104,7 @@ def read_counts(path: str | Path, options: TableOptions | None = None) -> Counts
         raise table.error(f"every count in {listed(values)} is missing.")
     sites = tuple(frame["site"].unique())
     frame = frame.sort_values("start_s", kind="stable", ignore_index=True)
-    return Counts(table.path, frame, sites, clock.times.kind if clock else None, tuple(table.notes))
+    return Counts(table.path, frame, sites, kind, tuple(table.notes))
 
 
 def _times_in_rows(table: Table) -> Table:
@@ -106,7 +113,7 @@ def _times_in_rows(table: Table) -> Table:
         return table
     table.note(f"Each of {listed(wide, 3)} is a time.")
     totals = [name for name in table.headers if re.fullmatch(TOTAL, name)]
-    return replace(table, cells=table.cells.drop(columns=totals)).stacked(wide, "time", "count")
+    return table.without(totals).stacked(wide, "time", "count")
 
 
 def _keys(table: Table, clock: Clock | None) -> dict[str, str]:
@@ -153,23 +160,17 @@ def _count_columns(table: Table, taken: set[str]) -> list[str]:
         if (table.is_numeric(name) or name in named)
         and not _NOT_COUNTS & set(headers.words(name))
         and not (headers.fit(name, "flow") and name not in named)
-        and not _numbers_rows(table, name)
+        and not (re.fullmatch(_ROW_NUMBER, name) and table.numbers_rows(name))
     ]
     directed = [name for name in numeric if set(headers.words(name)) & _DIRECTIONS.keys()]
     if len(directed) > 1 and len(_split_directions(directed)) == len(directed):
         return directed
     if exact := [name for name in exact if name in numeric]:
-        return [name for name in numeric if name in exact or headers.fit(name, "count")]
+        return exact
     parts = [name for name in numeric if not re.fullmatch(TOTAL, headers.split_header(name)[0])]
     if not numeric:
         raise table.error(f"no column of counts among {listed(table.headers)}. Pass --column count=NAME.")
     return parts or numeric
-
-
-def _numbers_rows(table: Table, header: str) -> bool:
-    cells = list(table.cells[header].head(50))
-    unnamed = re.fullmatch(r"(?i)#|no\.?|n|row|column \d+", header)
-    return bool(unnamed) and any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
 
 
 def _values(
@@ -193,7 +194,7 @@ def _values(
         )
 
     ticks = False
-    quiet = replace(table, notes=[])
+    quiet = table.quietly()
     others = {}
     for name in table.headers if timed and len(table.headers) <= 20 else ():
         if name not in taken and table.cells[name].str.contains(r"^\p{Nd}*$").all():

@@ -1,7 +1,7 @@
 """What a header says: the role of its column, and its unit. A new spelling is one more word here."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from crowd.files.numbers import plain
@@ -54,6 +54,7 @@ _SHORTHANDS = {
     "kmh": "km h",
     "kmph": "km h",
     "mps": "m s",
+    "ms": "m s",  # as in "speed_ms" and "1/ms"; nobody times a crowd in milliseconds
     "mpm": "m min",
     "mmin": "m min",
     "pmm": "p m min",
@@ -93,7 +94,7 @@ _ROLE_WORDS = {
     "direction": ("direction movement اتجاه", "dir turn"),
     "sector": ("sector قطاع", "zone section district"),
     "period": ("period فترة", ""),
-    "measured": ("measured quantitative", "los"),
+    "measured": ("measured quantitative", "los grade hcm"),
     "grade": ("", "grade los level"),
     "factor": ("factor factors", "item question"),
     "photo": ("", "photo photograph picture"),
@@ -147,6 +148,13 @@ def split_header(header: str) -> tuple[str, str]:
     return (f"{parts[1]} {parts[3]}".strip(), parts[2]) if parts else (header, "")
 
 
+def header_unit(header: str) -> Unit:
+    """Return the unit in a header's brackets, or else in its name, where other words are no fault."""
+    name, bracket = split_header(header)
+    unit = parse_unit(bracket)
+    return unit if any(unit.shape) or unit.unknown else replace(parse_unit(name), unknown=())
+
+
 def is_unit(text: str) -> bool:
     """Say whether a cell holds a unit and nothing else."""
     unit = parse_unit(text)
@@ -169,6 +177,8 @@ def fit(header: str, role: str) -> int:
         return 0
     if rest and rest <= anywhere | alone:
         return EXACT if not numbered else PARTIAL if rest & anywhere else 0
+    if role == "end" and not rest <= anywhere | _WHEN:
+        return 0  # such as "West End"
     if rest & anywhere:
         return 0 if any(rest & _ROLES[rival][0] for rival in _YIELDS_TO.get(role, ())) else PARTIAL
     if rest or numbered:
@@ -177,10 +187,13 @@ def fit(header: str, role: str) -> int:
     return EXACT if role == _role_of_unit(header, bool(every & _PEOPLE)) else 0
 
 
+_WHEN = vocabulary("time date interval period")
+# A header that names two roles, as "Count date" does, has the second.
 _YIELDS_TO = {
     "count": ("time", "date", "end", "site", "interval", "flow", "width"),
     "time": ("end", "interval", "red", "green"),
     "width": ("lost_width",),
+    "lost_width": ("count", "time"),
     "date": ("time", "end"),
     "site": ("width", "count", "flow", "density", "speed"),
     "period": ("time", "end"),

@@ -39,7 +39,7 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
         return None
     unit = headers.parse_unit(table.options.units.get("interval", header))
     if unit.shape != (0, 0, 1):
-        if table.chosen("interval") is None and np.all(np.diff(table.numbers(header)) == 1):
+        if table.chosen("interval") is None and table.numbers_rows(header):
             return None  # it numbers the intervals
         raise table.error(f"'{header}' has no unit of time. Pass --unit interval=min (or s, h).")
     lengths = table.numbers(header) * unit.times_s[0]
@@ -50,9 +50,7 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
 
 def read_clock(table: Table) -> Clock | None:
     """Return a table's times, or None if it has no column of them."""
-    start, end, date = table.find("time"), table.find("end"), table.find("date")
-    if date and not table.chosen("date") and not table.cells[date].head(50).str.contains(r"\p{Nd}{2}").all():
-        date = None  # days of the week
+    start, end, date = table.find("time"), table.find("end"), _date_column(table)
     header = start or end or _unnamed_times(table, date) or date
     if header is None:
         return None
@@ -71,6 +69,19 @@ def read_clock(table: Table) -> Clock | None:
     elif {"start", "beginning", "begin", "from"} & set(headers.words(header)):
         stamps = stamps or "start"
     return Clock(header, times, lengths, stamps)
+
+
+def _date_column(table: Table) -> str | None:
+    # A column called "Day" may hold Monday, or 3.
+    found = table.chosen("date")
+    if found is None:
+        sample = table.cells.head(50)
+        found = [
+            name
+            for name in table.candidates("date")
+            if sample[name].str.contains(r"\p{Nd}.*\p{Nd}.*\p{Nd}").any()
+        ]
+    return table.find("date") if len(found) > 1 else next(iter(found), None)
 
 
 def _unnamed_times(table: Table, date: str | None) -> str | None:

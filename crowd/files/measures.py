@@ -15,6 +15,7 @@ from crowd.files.layout import TOTAL, rows_phrase
 from crowd.files.numbers import holds
 from crowd.files.table import Table, TableOptions, listed, read_table
 from crowd.files.table_options import require_positive
+from crowd.files.widths import effective_width_m
 from crowd.service import columns
 
 _COLUMNS = {"flow": columns.FLOW, "density": columns.DENSITY, "speed": columns.SPEED, "space": columns.SPACE}
@@ -63,18 +64,30 @@ def read_measures(
     column instead. With `derive`, any two of flow, density and speed give the third by q = k u.
     `wide` names what every column of numbers holds in a table with a column for each period or site.
     """
+    table = read_table(path, options)
+    return measures_in(table, width_m=width_m, lost_width_m=lost_width_m, wide=wide, derive=derive)
+
+
+def measures_in(
+    table: Table,
+    *,
+    width_m: float | None = None,
+    lost_width_m: float | None = None,
+    wide: str | None = None,
+    derive: bool = True,
+) -> Measures:
+    """As `read_measures`, for a table that is already read."""
     if width_m is not None:
         require_positive("--width-m", width_m)
     if lost_width_m is not None:
         require_positive("--lost-width-m", lost_width_m, or_zero=True)
-    table = read_table(path, options)
     if wide is not None:
         table = _long_form(table, wide)
     found = {role: name for role in _COLUMNS if (name := _find(table, role))}
-    if "density" in found and "space" not in found and _unit(table, "density", found["density"]).per_person:
+    if "density" in found and "space" not in found and table.unit("density", found["density"]).per_person:
         found["space"] = found.pop("density")
     counted = None
-    if "flow" in found and _unit(table, "flow", found["flow"]).shape == (0, 0, 1):
+    if "flow" in found and table.unit("flow", found["flow"]).shape == (0, 0, 1):
         counted = ("flow", found.pop("flow"))
     elif "flow" not in found and (name := table.find("count")):
         if not found or width_m is not None or table.find("width"):
@@ -90,7 +103,7 @@ def read_measures(
     width_given = width_m is not None or lost_width_m is not None
     values = {role: _measure(table, role, name, width_given) for role, name in found.items()}
     if counted:
-        values["flow"] = _per_min(table, *counted) / _effective_width_m(table, width_m, lost_width_m)
+        values["flow"] = _per_min(table, *counted) / effective_width_m(table, width_m, lost_width_m)
         _question_size(table, "flow", counted[1], values["flow"])
     elif width_given:
         table.note("The width is not used: there are no counts to divide by it.")
@@ -123,16 +136,9 @@ def _long_form(table: Table, role: str) -> Table:
         raise InputError(f"--wide cannot be '{role}'. {suggest(role, roles)}")
     wide = table.chosen(role) or [name for name in table.headers if headers.fit(name, role)]
     if len(wide) < 2:
-        taken = (
-            time_columns(table)
-            | {
-                name
-                for other in ("site", "width", "lost_width", "respondent")
-                for name in table.candidates(other, headers.EXACT)
-            }
-            | set(table.candidates("width"))
-            | set(table.candidates("lost_width"))
-        )
+        taken = time_columns(table) | {name for name in table.headers if headers.fit(name, "lost_width")}
+        taken |= {*table.candidates("width"), *table.candidates("lost_width")}
+        taken |= {name for key in ("site", "respondent") for name in table.candidates(key, headers.EXACT)}
         wide = [
             n for n in table.headers if n not in taken and table.is_numeric(n) and not re.fullmatch(TOTAL, n)
         ]
@@ -144,33 +150,16 @@ def _long_form(table: Table, role: str) -> Table:
             f"{listed(wide)} differ in unit. Pass --unit {role}=UNIT, or grade them one at a time."
         )
     bracket = headers.split_header(wide[0])[1]
-    value = (
-        f"{role} ({bracket})"
-        if headers.is_unit(bracket)
-        else wide[0]
-        if headers.fit(wide[0], role) and any(headers.parse_unit(wide[0]).shape)
-        else role
-    )
+    value = f"{role} ({bracket})" if headers.is_unit(bracket) else role
+    if value == role and headers.fit(wide[0], role) and any(headers.parse_unit(wide[0]).shape):
+        value = wide[0]  # its unit is in its name, as in "flow_per_m_min_north"
     table.note(f"Each of {listed(wide)} holds {role}.")
     options = replace(table.options, columns={**table.options.columns, role: value})
     return replace(table.stacked(wide, SERIES, value), options=options)
 
 
-def _unit(table: Table, role: str, header: str) -> headers.Unit:
-    name, bracket = headers.split_header(header)
-    stated = table.options.units.get(role)
-    if stated is None and not bracket:
-        # Outside brackets, other words belong to the name. In "speed_ms" the slash has been lost.
-        return replace(headers.parse_unit(re.sub(r"(?i)(?<![a-z])ms$", "m s", name)), unknown=())
-    # "1/(m s)" is often written "1/ms".
-    unit = headers.parse_unit(re.sub(r"(?i)(?<![a-z])ms(?![a-z])", "m s", stated or bracket))
-    return (
-        unit if stated or any(unit.shape) or unit.unknown else replace(headers.parse_unit(name), unknown=())
-    )
-
-
 def _measure(table: Table, role: str, header: str, width_given: bool) -> NDArray[np.float64]:
-    unit = _unit(table, role, header)
+    unit = table.unit(role, header)
     flag = f"Pass --unit {role}={_UNITS[role]} (or {_OTHER_UNITS[role]})."
     shape = (1, 0, 1) if role in ("flow", "speed") else (0, 1, 0)
     if unit.unknown or (any(unit.shape) and unit.shape != shape):
@@ -219,7 +208,7 @@ def _question_size(table: Table, role: str, header: str, values: NDArray[np.floa
 
 
 def _per_min(table: Table, role: str, header: str) -> NDArray[np.float64]:
-    unit = _unit(table, role, header)
+    unit = table.unit(role, header)
     if unit.lengths_m or unit.areas_m2 or (unit.unknown and role in table.options.units):
         raise table.error(f"'{header}' is not in persons. Pass --column flow=NAME or --unit count=persons.")
     people = table.numbers(header)
@@ -246,42 +235,6 @@ def _per_min(table: Table, role: str, header: str) -> NDArray[np.float64]:
             "Each count lasts as long as the step between times. For spot counts, pass --interval-s N."
         )
     return people * 60 / (ends - starts)
-
-
-def _effective_width_m(
-    table: Table, width_m: float | None, lost_width_m: float | None
-) -> NDArray[np.float64]:
-    def metres(role: str, given: float | None) -> NDArray[np.float64] | None:
-        if given is not None:
-            table.note(f"{role.replace('_', ' ')}: {given:g} m")
-            return np.full(len(table.cells), given)
-        found = table.candidates(role) if role == "lost_width" else [n for n in [table.find(role)] if n]
-        total = None
-        for header in found:
-            unit = _unit(table, role, header)
-            if unit.unknown or unit.shape not in ((0, 0, 0), (1, 0, 0)):
-                raise table.error(f"'{header}' is not in a unit of length. Pass --unit {role}=m (or cm, ft).")
-            size = unit.lengths_m[0] if unit.lengths_m else 1
-            values = table.numbers(header, small=size > 0.1) * size
-            table.refuse(
-                values > 200, header, f"is over 200 m. Pass --unit {role}=cm if it is in centimetres."
-            )
-            table.note(
-                f"{role.replace('_', ' ')}: '{header}'" + ("" if unit.lengths_m else ", taken as metres")
-            )
-            total = values if total is None else total + values
-        return total
-
-    width, lost = metres("width", width_m), metres("lost_width", lost_width_m)
-    if width is None:
-        raise table.error("counts need a width to become a flow. Pass --width-m N, or --column width=NAME.")
-    effective = width if lost is None else width - lost
-    if (none_left := effective <= 0).any():
-        raise table.error(
-            f"row {table.cells.index[none_left][0]} has an effective width of {effective[none_left][0]:g} m. "
-            "Check the width and --lost-width-m."
-        )
-    return effective
 
 
 def _complete(table: Table, values: dict[str, NDArray[np.float64]], derive: bool) -> None:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from crowd.errors import InputError, suggest
 from crowd.files.cells import SAMPLE_ROWS, TEXT, read_grid
-from crowd.files.headers import PARTIAL, ROLES, fit, split_header, words
+from crowd.files.headers import PARTIAL, ROLES, Unit, fit, header_unit, parse_unit, split_header, words
 from crowd.files.layout import find_table, rows_phrase
 from crowd.files.numbers import decimal_marks, numeric_share, parse_numbers, plain, plain_cells
 from crowd.files.table_options import TableOptions
@@ -93,10 +93,21 @@ class Table:
             raise self.error(f"no {role} column among {listed(self.headers)}. Pass --column {role}=NAME.")
         return found
 
+    def unit(self, role: str, header: str) -> Unit:
+        """Return the unit that the user gave for a role, or else the one in the header."""
+        stated = self.options.units.get(role)
+        return header_unit(header) if stated is None else parse_unit(stated)
+
     def is_numeric(self, header: str) -> bool:
         """Say whether most of a column's filled cells are numbers."""
         cells = self.cells[header]
         return numeric_share(cells[(cells != "").to_numpy(dtype=bool)].head(SAMPLE_ROWS)) >= 0.5
+
+    def numbers_rows(self, header: str) -> bool:
+        """Say whether a column merely runs 1, 2, 3 and so on."""
+        cells = [plain(text) for text in self.cells[header].head(12)]
+        first = int(cells[0]) if cells[0].isdecimal() and len(cells[0]) < 9 else 0
+        return len(cells) > 1 and cells == [str(first + step) for step in range(len(cells))]
 
     def numbers(self, header: str, small: bool = False, signed: bool = False) -> NDArray[np.float64]:
         """Return a column's numbers, with NaN for an empty cell. `small` says that none can reach 1,000."""
@@ -129,6 +140,14 @@ class Table:
             cells = self.cells[header][bad]
             text = f"'{cells.iloc[0][:60]}'" if cells.iloc[0] else "the empty cell"
             raise self.error(f"row {cells.index[0]}, column '{header}': {text} {reason}")
+
+    def without(self, unwanted: Sequence[str]) -> "Table":
+        """Return the table less some columns. Its notes still go to this one."""
+        return replace(self, cells=self.cells.drop(columns=list(unwanted)))
+
+    def quietly(self) -> "Table":
+        """Return the table with notes of its own, for a look at a column that may not be used."""
+        return replace(self, notes=[])
 
     def stacked(self, wide: Sequence[str], label: str, value: str) -> "Table":
         """Return the long form: the headers of the `wide` columns under `label`, the cells under `value`."""

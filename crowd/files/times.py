@@ -27,7 +27,7 @@ _HALF = r"[ap]\.? ?m\.?|ص|م|صباحا?ً?|مساءً?"
 _CLOCK = rf"\d{{1,2}}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?(?:{_HALF}))?|(?:\.\d\d)? ?(?:{_HALF})|h)"
 _ZONE = r"z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?"
 _STAMP = (
-    rf"^(?:(?P<date>.*?)(?:[ t,]+|^))??"
+    rf"^(?:(?P<date>.*?)(?:[ ,]+|$))??"
     rf"(?:(?P<clock>{_CLOCK})(?: ?(?:-|to) ?(?P<until>{_CLOCK}))?? ?(?P<zone>{_ZONE})?)?$"
 )
 _NUMERIC_DATE = re.compile(r"(?:[a-z]{3,9},? )?(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
@@ -96,7 +96,7 @@ def _column(table: Table, header: str) -> Times:
         return Times(
             _each(cells, lambda text: 60 * int(text.split(":")[0]) + float(text.split(":")[1])), "elapsed"
         )
-    parts = cells.str.extract(_STAMP).fillna("")
+    parts = cells.str.replace(r"(\d)t(\d)", r"\1 \2", regex=True).str.extract(_STAMP).fillna("")
     # "08:00-09:00" is a range. Only a full stamp, with a date and seconds or a T, has a zone behind UTC.
     is_range = holds(parts["zone"], r"-\d\d:\d\d") & ~holds(cells, r".*\dt\d.*|.+ \d\d:\d\d:\d\d.*")
     parts["until"] = parts["until"].mask(is_range, parts["zone"].str.slice(1))
