@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from calibration.makkah_minutes import MAKKAH_MINUTES
 from crowd.service import columns
 from crowd.service.columns import DENSITY, FLOW, SPACE, SPEED
 from crowd.service.standards import DEFAULT_STANDARD, Standard, load_standard
-from experiments.examples import FOLDER
 from experiments.report import style
 
 MOST_POINTS = 1500
@@ -43,12 +43,6 @@ _DENSITIES = np.linspace(0, 65.57 / 21.14, 200)
 MAKKAH_LINE = Curve("Makkah line (Saif 2009)", _DENSITIES, np.maximum(65.57 - 21.14 * _DENSITIES, 0))
 
 
-def makkah_minutes() -> pd.DataFrame:
-    """Return the 14 field minutes of Saif's Table 5."""
-    names = ["time", FLOW, DENSITY, SPEED]
-    return pd.read_csv(FOLDER / "makkah-minutes.csv", comment="#", header=0, names=names)
-
-
 @style.styled()
 def five_plots(
     simulated: pd.DataFrame,
@@ -66,7 +60,7 @@ def five_plots(
     """
     standard = load_standard(standard)
     points, sample_note = _points(simulated)
-    measured = makkah_minutes() if isinstance(field, str) else field
+    measured = pd.DataFrame(MAKKAH_MINUTES) if isinstance(field, str) else field
     figure = style.new_figure(8.4, 8.6)
     *panels, key = figure.subplots(3, 2).ravel()
     for axes, (title, x, y) in zip(panels, PLOTS, strict=True):

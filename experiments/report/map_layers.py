@@ -124,6 +124,12 @@ def draw_ground(axes: Axes, area: shapely.Geometry) -> PathPatch:
     return ground  # type: ignore[return-value]
 
 
+def map_height_in(bounds: tuple[float, float, float, float], width_in: float = 7.6) -> float:
+    """Return the height that a drawing of (x0, y0, x1, y1) needs at this width, up to about a square."""
+    x0, y0, x1, y1 = bounds
+    return min(max(width_in * (y1 - y0) / (x1 - x0), 0.5), 0.75 * width_in)
+
+
 def layer_key(figure: Figure, axes: Any, image: AxesImage, layer: str, standard: Standard) -> None:
     """Put the colour scale of a drawn layer below one axes, or a list of them."""
     bar = figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, aspect=35, fraction=0.25, pad=0.03)

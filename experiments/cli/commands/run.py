@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from experiments.cli.shape_flags import BOX, parse_box
+
 
 def command(
     scenario: Annotated[str, typer.Argument(help="A scenario file, or a bundled name such as khalid.")],
@@ -14,15 +16,44 @@ def command(
         typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated."),
     ] = None,
     threads: Annotated[int, typer.Option(help="Threads for large crowds. Results do not depend on it.")] = 1,
-    out: Annotated[Path | None, typer.Option(help="Folder for the results. [default: out/SCENARIO]")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html or figures.")] = False,
+    clip: Annotated[str | None, typer.Option(metavar="gif|mp4", help="Also write a clip.")] = None,
+    clip_start_s: Annotated[
+        int | None, typer.Option(help="Where the clip starts. [default: when the site is fullest]")
+    ] = None,
+    clip_length_s: Annotated[
+        int | None, typer.Option(help="Simulated seconds to show. [default: 60]")
+    ] = None,
+    clip_view: Annotated[
+        str | None, typer.Option(metavar=BOX, help="Show only this part, in metres.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the results. [default: out/SCENARIO]")
+    ] = None,
 ) -> None:
     """Simulate one scenario, and write its counts, grades and report."""
-    import crowd
+    from crowd.errors import InputError
     from crowd.scenario.patch import parse_setting
-    from experiments.cli.progress import progress_bar
+    from experiments.cli.run_output import print_result, run_progress
+    from experiments.report.replay.clip import Clip
+    from experiments.single_run import run
 
+    changes = dict(map(parse_setting, settings or ()))
+    if clip is None and (clip_start_s, clip_length_s, clip_view) != (None, None, None):
+        raise InputError("The --clip-... options need --clip gif or --clip mp4.")
+    view = None if clip_view is None else parse_box("--clip-view", clip_view)
+    length_s = Clip.length_s if clip_length_s is None else clip_length_s
+    wanted = None if clip is None else Clip(clip.lower(), clip_start_s, length_s, view)
     out = out or Path("out", Path(scenario).stem)
-    with progress_bar("Simulating") as progress:
-        changes = dict(map(parse_setting, settings or ()))
-        result = crowd.run(scenario, changes, seed=seed, out=out, threads=threads, progress=progress)
-    print(f"{result.summary['status']}: results are in {out}")
+    with run_progress(draws=bool(wanted or not no_report)) as progress:
+        result = run(
+            scenario,
+            changes,
+            out=out,
+            seed=seed,
+            threads=threads,
+            report=not no_report,
+            clip=wanted,
+            progress=progress,
+        )
+    print_result(result, out)

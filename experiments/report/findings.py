@@ -1,0 +1,150 @@
+"""What a run found, in plain words, for the terminal and the top of the report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from crowd.result import Result
+from crowd.service import columns
+from crowd.service.standards import GRADES, HALL_DISTANCES_M
+from experiments.report import series
+from experiments.report.clock import moment, span
+
+MOST_OBSERVERS = 3
+LEAST_QUEUE = 10  # fewer than this are slow for a moment here and there, which is no queue
+
+
+def findings(result: Result) -> list[str]:
+    """Return sentences about a run, the outcome first. `result.notes` holds the limits that go with them."""
+    if not result.summary["arrived"]:
+        return [
+            f"Nobody arrived in {span(result.summary['simulated_s'])}, so there is nothing to grade. "
+            "Check the scenario's sources and its duration."
+        ]
+    return [
+        _outcome(result),
+        *_time_at_grades(result),
+        *_observers(result),
+        *_delay(result),
+        *_densest(result),
+    ]
+
+
+def stall_warning(result: Result) -> str | None:
+    """Return the warning for a run that ended in a gridlock."""
+    summary = result.summary
+    if summary["status"] != "stalled":
+        return None
+    return (
+        f"The run stalled. From {moment(result.scenario, summary['stall_since_s'], seconds=True)}, "
+        f"{people(summary['stall_people'])} stood jammed at {_spot(summary['stall_x'], summary['stall_y'])}. "
+        "The figures describe a gridlock, not a working layout."
+    )
+
+
+def people(count: int) -> str:
+    """Return "1 person" or "1,200 people"."""
+    return f"{count:,} {'person' if count == 1 else 'people'}"
+
+
+def percent(share: float) -> str:
+    """Return a share that is never rounded to none or to all."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def person_min_by_grade(result: Result) -> pd.Series:
+    """Return the person-minutes at each density grade, which are all 0 if the run kept no maps."""
+    return pd.Series({grade: result.summary.get(f"person_min_los_{grade.lower()}", 0) for grade in GRADES})
+
+
+def _spot(x: float, y: float) -> str:
+    return f"x = {x:z.0f} m, y = {y:z.0f} m"
+
+
+def _outcome(result: Result) -> str:
+    summary, length = result.summary, span(result.summary["simulated_s"])
+    arrived = people(summary["arrived"])
+    if summary["status"] == "cleared":
+        return f"Everyone got through: {arrived}, the last of whom left after {span(summary['clearance_s'])}."
+    outside = f", and {summary['waiting']:,} waiting outside for room" * bool(summary["waiting"])
+    if result.scenario.site.period_m:
+        return f"After {length}, the looped corridor held {people(summary['inside'])}{outside}."
+    return (
+        f"In {length}, {arrived} arrived and {summary['exited']:,} got through. "
+        f"That left {summary['inside']:,} on the site at the end{outside}."
+    )
+
+
+def _time_at_grades(result: Result) -> Iterator[str]:
+    times = person_min_by_grade(result)
+    if not times.sum():
+        return
+    shares, standard = times / times.sum(), result.scenario.standard
+    limit_d, limit_e = standard.density_limits_per_m2[3:]
+    text = f"By density, people spent the most time at grade {shares.idxmax()} ({percent(shares.max())})"
+    text += f" on the A to F scale of {standard.title}. "
+    if not shares[["E", "F"]].any():
+        yield text + f"Nobody met grade E or F (over {limit_d:.2f} persons/m²)."
+    else:
+        yield text + (
+            f"They spent {percent(shares['E'])} of their time at E (over {limit_d:.2f} persons/m²) "
+            f"and {percent(shares['F'])} at F (over {limit_e:.2f})."
+        )
+
+
+def _observers(result: Result) -> Iterator[str]:
+    observers = series.by_observer(result)
+    for name, rows in observers[:MOST_OBSERVERS]:
+        worst = rows.loc[rows[columns.DENSITY].idxmax()]
+        if not worst[columns.DENSITY]:
+            yield f"Observer '{name}' counted no heads, and {rows['crossings'].sum():,} crossings."
+            continue
+        length = "minute" if worst["interval_s"] == 60 else span(worst["interval_s"])
+        start = moment(result.scenario, worst["start_s"], seconds=bool(worst["start_s"] % 60))
+        grades = rows[columns.LOS].value_counts(normalize=True)
+        yield (
+            f"At observer '{name}', the densest {length} began at {start}: "
+            f"{worst[columns.DENSITY]:.2f} persons/m² (grade {worst[columns.LOS_DENSITY]}), with a flow of "
+            f"{worst[columns.FLOW]:.0f} persons/m/min. Its commonest overall grade was {grades.idxmax()} "
+            f"({percent(grades.max())} of intervals), and its worst was {max(grades[grades > 0].index)}."
+        )
+    if len(observers) > MOST_OBSERVERS:
+        yield f"Those are the densest of {len(observers)} observers. observations.csv has them all."
+
+
+def _delay(result: Result) -> Iterator[str]:
+    summary = result.summary
+    text = (
+        f"People lost {span(summary['delay_mean_s'])} on average against walking alone, and one in "
+        f"twenty lost {span(summary['delay_p95_s'])} or more."
+    )
+    if summary["travel_time_mean_s"] is not None:
+        text += f" Those who got through took {span(summary['travel_time_mean_s'])} on average."
+    yield text
+    if summary["longest_queue"] >= LEAST_QUEUE:
+        worst = result.timeline.loc[result.timeline["queue"].idxmax()]
+        outside = f", {worst['waiting']:,.0f} of them outside the site" * bool(worst["waiting"])
+        yield (
+            f"Queueing was worst at {moment(result.scenario, worst['time_s'])}, with "
+            f"{people(summary['longest_queue'])} standing or barely moving{outside}."
+        )
+
+
+def _densest(result: Result) -> Iterator[str]:
+    summary = result.summary
+    if not summary.get("peak_local_density_per_m2"):
+        return
+    text = (
+        f"The tightest spot was at {_spot(summary['peak_x'], summary['peak_y'])}, at "
+        f"{moment(result.scenario, summary['peak_at_s'])}: for a moment, "
+        f"{summary['peak_local_density_per_m2']:.1f} persons/m² within about a metre."
+    )
+    if crushed := summary["person_min_above_4_per_m2"]:
+        text += f" People spent {crushed:,.{1 if crushed >= 1 else 2}f} person-minutes above 4 persons/m²."
+    yield text
+    if total := person_min_by_grade(result).sum():
+        share = percent(min(summary["person_min_hall_intimate"] / total, 1))
+        yield (
+            f"For {share} of their time, people had another body within {HALL_DISTANCES_M[0]} m, "
+            "Hall's intimate distance."
+        )

@@ -1,0 +1,119 @@
+"""The time series and maps of a run's report."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from crowd.result import Result
+from crowd.service import columns
+from crowd.service.standards import GRADES
+from experiments.report import clock, series, style
+from experiments.report.fieldwork_grades import short
+from experiments.report.map_layers import LAYERS, draw_layer, layer_key, map_height_in
+from experiments.report.people_figure import WIDTH_IN
+from experiments.report.site_figure import draw_site
+
+MOST_POINTS = 1000
+MOST_TICKS = 8
+TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+LOW_SITE_IN = 2.0  # maps lower than this are stacked, and others set two abreast
+
+
+@style.styled()
+def observer_figure(result: Result, name: str, rows: pd.DataFrame) -> Figure:
+    """Draw one observer's counts on grade bands, with the exact measures and the overall grade."""
+    shown = series.peaks(rows, columns.DENSITY, MOST_POINTS)
+    figure = style.new_figure(WIDTH_IN, 7)
+    *panels, strip = figure.subplots(4, sharex=True, height_ratios=(3, 3, 3, 1.7))
+    middles_s = shown["start_s"] + shown["interval_s"] / 2
+    _time_axis(strip, result)
+    for axes, measure in zip(panels, (columns.FLOW, columns.DENSITY, columns.SPEED), strict=True):
+        axes.plot(
+            middles_s, shown[measure], ".-", color=style.INK, linewidth=1, markersize=3, label="Video count"
+        )
+        exact = {"color": style.SERIES_COLOURS[0], "linewidth": 1, "marker": "x" if len(shown) < 30 else ""}
+        axes.plot(middles_s, shown[f"edie_{measure}"], "--", **exact, markersize=4, label="Exact (Edie)")
+        axes.set(ylabel=style.AXIS_LABELS[measure], ylim=(0, 1.08 * max(axes.get_ylim()[1], 0.1)))
+        style.grade_bands(axes, result.scenario.standard, measure)
+    for place, grade in enumerate(GRADES):
+        spans = shown.loc[shown[columns.LOS] == grade, ["start_s", "interval_s"]].to_numpy()
+        colours = {"facecolor": style.GRADE_COLOURS[grade], "edgecolor": style.MUTED}
+        strip.broken_barh(spans, (place - 0.45, 0.9), **colours, linewidth=0.25)
+    strip.set_yticks(range(len(GRADES)), list(GRADES), size=7.5)
+    strip.set(ylim=(-0.6, len(GRADES) - 0.4), ylabel="Overall grade")
+    sample = f" ({len(shown):,} peaks of {len(rows):,} intervals)" * (len(shown) < len(rows))
+    panels[0].set_title(f"Observer: {short(name)}{sample}")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.align_ylabels()
+    return figure
+
+
+@style.styled()
+def timeline_figure(result: Result) -> Figure:
+    """Draw how many were on the site, queueing and waiting outside."""
+    figure = style.new_figure(WIDTH_IN, 3)
+    axes = figure.subplots()
+    lines = {"inside": "On the site", "queue": "Queueing, inside or outside", "waiting": "Waiting outside"}
+    for (column, label), dashes in zip(lines.items(), ("-", "-", "--"), strict=True):
+        shown = series.peaks(result.timeline, column, MOST_POINTS)
+        axes.plot(shown["time_s"], shown[column], dashes, linewidth=1.3, label=label, clip_on=False)
+    axes.set(ylabel="People", ylim=(0, max(axes.get_ylim()[1], 1)), title="People over time")
+    axes.yaxis.set(major_locator=MaxNLocator(5, integer=True), major_formatter="{x:,.0f}")
+    axes.grid(axis="y", color=style.FAINT)
+    _time_axis(axes, result)
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+@style.styled()
+def grade_map_figure(result: Result, area: shapely.Geometry) -> Figure:
+    """Draw each spot's grade in its worst minute, and mark the highest local density."""
+    figure = style.new_figure(WIDTH_IN, map_height_in(area.bounds) + 1.6)
+    axes, standard = figure.subplots(), result.scenario.standard
+    layer_key(figure, axes, draw_layer(axes, result.maps, "grade", standard, area=area), "grade", standard)
+    if result.summary["peak_local_density_per_m2"]:
+        ring = {"markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.5, "color": "black"}
+        axes.plot(result.summary["peak_x"], result.summary["peak_y"], "o", **ring, clip_on=False)
+    axes.set_title(LAYERS["grade"].title)
+    return figure
+
+
+@style.styled()
+def layout_figure(result: Result, area: shapely.Geometry) -> Figure:
+    """Draw the site with its sources, exits, gates and observers."""
+    figure = style.new_figure(WIDTH_IN, map_height_in(area.bounds) + 1.1)
+    if handles := draw_site(figure.subplots(), result.scenario):
+        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    return figure
+
+
+@style.styled()
+def means_figure(result: Result, area: shapely.Geometry) -> Figure:
+    """Draw the maps of mean density, speed, flow and crowd pressure."""
+    across = 1 if map_height_in(area.bounds) < LOW_SITE_IN else 2
+    height_in = map_height_in(area.bounds, 7.6 if across == 1 else 3.5) + 1.4
+    figure = style.new_figure(WIDTH_IN, height_in * 4 / across)
+    panels, standard = figure.subplots(4 // across, across), result.scenario.standard
+    for axes, layer in zip(np.ravel(panels), ("density", "speed", "flow", "pressure"), strict=True):
+        layer_key(figure, axes, draw_layer(axes, result.maps, layer, standard, area=area), layer, standard)
+        axes.set_title(LAYERS[layer].title)
+    return figure
+
+
+def _time_axis(axes: Axes, result: Result) -> None:
+    end_s, start_s = max(result.summary["simulated_s"], 1), clock.start_s(result.scenario)
+    tick_s = next((tick for tick in TICKS_S if end_s / tick <= MOST_TICKS), TICKS_S[-1])
+    if start_s is None or end_s > clock.DAY_S:
+        unit_s, unit = (3600, "h") if tick_s >= 3600 else (60, "min") if tick_s >= 60 else (1, "s")
+        locator = MultipleLocator(tick_s)
+        formatter = FuncFormatter(lambda time_s, _: f"{time_s / unit_s:g}")
+        label = f"Time since the start, {unit}"
+    else:
+        locator = MultipleLocator(tick_s, -start_s % tick_s)
+        formatter = FuncFormatter(lambda time_s, _: clock.time_of_day(start_s + round(time_s), tick_s < 60))
+        label = "Time of day"
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+    axes.set(xlim=(0, end_s), xlabel=label)

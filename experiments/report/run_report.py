@@ -1,0 +1,101 @@
+"""A run's report: one offline page, and each of its figures as PNG and SVG."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from crowd.files import atomic
+from crowd.result import Result
+from crowd.service import columns
+from crowd.site.layout import walkable_area
+from experiments.report import run_figures, run_tables, series
+from experiments.report.clock import moment
+from experiments.report.findings import findings, people, percent, stall_warning
+from experiments.report.five_plots import five_plots
+from experiments.report.page import embed_figure, render_page
+from experiments.report.people_figure import snapshot_figure, top_speed_m_s
+from experiments.report.replay.player import MOST_BYTES, embed_replay
+from experiments.report.replay.recorder import Recorder
+
+MOST_PAGE_BYTES = 14_500_000
+MOST_PLOTTED = 4  # observers; the table and observations.csv have them all
+
+
+def write_report(result: Result, folder: str | Path, recorder: Recorder | None = None) -> Path:
+    """Write report.html and figures/ in `folder`, and return the page's path.
+
+    The page has a replay if it is given the `recorder` that watched the run.
+    """
+    with atomic.staging(Path(folder)) as scratch:
+        figures = {
+            name: embed_figure(figure, name, caption, scratch / "figures")
+            for name, figure, caption in _figures(result)
+        }
+        values = {
+            "title": result.scenario.name,
+            "result": result,
+            "warning": stall_warning(result),
+            "findings": findings(result),
+            "tables": run_tables,
+            "percent": percent,
+            "figures": figures,
+            "plotted": [shown for name, shown in figures.items() if name.startswith("observer")],
+        }
+        page = render_page("run.html", replay=None, **values)
+        if recorder and result.summary["entered"]:
+            room = min(MOST_BYTES, max(MOST_PAGE_BYTES - len(page.encode()), MOST_BYTES // 10))
+            replay = embed_replay({result.scenario.name: (result, recorder)}, room)
+            page = render_page("run.html", replay=replay, **values)
+        atomic.write_text(scratch / "report.html", page)
+    return Path(folder, "report.html")
+
+
+def _figures(result: Result) -> Iterator[tuple[str, Figure, str]]:
+    """Yield the name, figure and caption of each figure that this run has something to show in."""
+    scenario, area = result.scenario, walkable_area(result.scenario.site)
+    yield "site", run_figures.layout_figure(result, area), "The site as simulated. Grey is not walkable."
+    if not result.summary["arrived"]:
+        return
+    for number, (name, rows) in enumerate(series.by_observer(result)[:MOST_PLOTTED], 1):
+        yield (
+            f"observer-{number}",
+            run_figures.observer_figure(result, name, rows),
+            f"What '{name}' counted, on the grade bands of {scenario.standard.title}. "
+            "An interval with no head counted has no speed.",
+        )
+    yield (
+        "people",
+        run_figures.timeline_figure(result),
+        "Queueing means held under a quarter of one's own free speed, or waiting outside for room.",
+    )
+    if len(result.maps):
+        yield (
+            "grade-map",
+            run_figures.grade_map_figure(result, area),
+            "Each square metre is graded by the 3 x 3 m about it, in its own densest minute, so the "
+            "map is no single moment. The ring marks the highest local density.",
+        )
+        yield (
+            "maps",
+            run_figures.means_figure(result, area),
+            "Means over the whole run. Crowd pressure is local density (within about 1 m) times the "
+            "variance of velocity among the people there. Opposing streams raise it at any density: use it "
+            "to compare options, never as a verdict of safety.",
+        )
+    counted = series.counted(result)
+    if counted[columns.SPEED].notna().any():
+        yield (
+            "five-plots",
+            five_plots(counted, scenario.standard, simulated_label="This run's video counts"),
+            "Each dot is one observer's interval. Saif's field minutes span only 0.32 to 0.94 persons/m² and "
+            "scatter about his line by 10.6 m/min; its jam density is an extrapolation. The line "
+            "describes calm Ramadan evenings in Makkah, and another crowd or a queue need not follow it.",
+        )
+    if len(result.snapshot):
+        title = f"{people(len(result.snapshot))} at {moment(scenario, result.snapshot['time_s'].iloc[0])}"
+        yield (
+            "snapshot",
+            snapshot_figure(result.snapshot, area, top_speed_m_s(scenario), title),
+            "The site at about its fullest. Each ellipse is a body, to scale.",
+        )

@@ -1,0 +1,80 @@
+"""One run with its report and clip, as `crowd run` makes them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from crowd import runner
+from crowd.errors import CrowdError
+from crowd.files.atomic import staging
+from crowd.model import Control, Watcher
+from crowd.result import STALE_FILES, Result
+from crowd.scenario.load import ScenarioSource
+from experiments.report.replay.clip import FORMATS, Clip, ClipRecorder
+from experiments.report.replay.recorder import Recorder
+
+
+def run(
+    scenario: ScenarioSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path,
+    seed: int | None = None,
+    threads: int = 1,
+    report: bool = True,
+    clip: Clip | None = None,
+    progress: Callable[[float, float], None] | None = None,
+    controls: Iterable[Control] = (),
+    watchers: Iterable[Watcher] = (),
+) -> Result:
+    """Do what `crowd.run` does, and also write report.html with its replay, figures/ and any clip.
+
+    The files enter `out` together at the very end, so an interruption leaves an earlier result whole.
+    """
+    recorder = Recorder() if report else None
+    camera = ClipRecorder(clip) if clip else None
+    stale = (*STALE_FILES, *(f"clip.{suffix}" for suffix in FORMATS))
+    failure = None
+    with _leaving_no_empty_folder(Path(out)), staging(Path(out), stale) as scratch:
+        result = runner.run(
+            scenario,
+            changes,
+            seed=seed,
+            out=scratch,
+            threads=threads,
+            progress=progress,
+            controls=controls,
+            watchers=[*watchers, *filter(None, (recorder, camera))],
+        )
+        try:
+            _draw(result, scratch, recorder, camera)
+        except Exception as error:  # a picture that fails must not cost hours of simulation
+            failure = error
+    if failure:
+        raise CrowdError(f"The run's counts are in {out}, but drawing them failed: {failure!r}") from failure
+    return result
+
+
+def _draw(result: Result, folder: Path, recorder: Recorder | None, camera: ClipRecorder | None) -> None:
+    """Matplotlib loads only here, so that a run starts stepping sooner."""
+    if recorder:
+        from experiments.report.run_report import write_report
+
+        write_report(result, folder, recorder)
+    if camera:
+        from experiments.report.replay.film import write_clip
+
+        write_clip(camera, result.scenario, folder)
+
+
+@contextmanager
+def _leaving_no_empty_folder(folder: Path) -> Iterator[None]:
+    new = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
