@@ -94,6 +94,7 @@ def test_text_layouts_give_the_same_tracks(read, layout):
         ("# a\n1 1 0 0\n\n1 2 O 0\n", {"fps": 1, "unit": "m"}, "line 4: 'O'"),
         ("1 1 0 0\n1 2 inf 0\n", {"fps": 1, "unit": "m"}, "finite"),
         ("1 0.5 0 0\n1 1 1 0\n", {"fps": 1, "unit": "m"}, "whole frame"),
+        ("1 1 0 0 2\n1 2 0 2\n1 3 0 0 2\n", {"fps": 1, "unit": "m"}, "line 2 has fewer"),
         ("1 1 0\n", {}, "3 values"),
         ("id,frame,x,north\n1,1,1,1\n", {}, "--column y=NAME"),
         ("# nothing\n", {}, "no positions"),

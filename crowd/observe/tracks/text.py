@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crowd.errors import InputError
-from crowd.files.table import TableOptions, read_table
+from crowd.files.table import read_table
 from crowd.files.times import read_times
 from crowd.files.toml import _encoding
 from crowd.observe.tracks.columns import UNIT_WORDS, find_columns, fps_of, frames_of, role_of, unit_of
@@ -30,6 +30,8 @@ _FPS = re.compile(
 _UNIT = re.compile(
     r"(?:\bx ?[/\[(]|\bunits?\b\W+|\b(?:x|coordinates|positions)\b.*?\bin )([a-z]+)\b(?!/)", re.I
 )
+# The table reader offers flags that trajectories do without.
+_READER_FLAGS = re.compile(r", or pass --[\w-]+ \w+| (?:If|For) [^.]*, pass --[^.]*\.")
 _VERSION = re.compile(r"format_version\W+(\d+)")
 
 
@@ -113,6 +115,13 @@ def _read_plain(
         raise InputError(f"its rows differ ({str(error).strip()}). Give each the same columns.") from error
     if len(rows) > MAX_ROWS:
         raise InputError(f"it has over {MAX_ROWS:,} rows. Split it by time.")
+    # Where spaces part the values, a missing one would shift the rest: y would be read as x.
+    if separator == r"\s+" and rows.iloc[:-1, -1].isna().any():
+        for number, line in _data_lines(path, encoding, skip):
+            if len(line.split()) < width:
+                raise InputError(
+                    f"line {number} has fewer than the {width} values of the first. Complete it."
+                )
 
     def numbers(at: int) -> np.ndarray:
         cells = rows[at]
@@ -120,25 +129,29 @@ def _read_plain(
             cells = cells.astype(str).str.replace(",", ".")
         values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
         if (bad := np.isnan(values) & rows[at].notna().to_numpy()).any():
-            line = _line_number(path, encoding, skip, rows.index[bad][0])
+            line, _ = next(islice(_data_lines(path, encoding, skip), rows.index[bad][0], None), (0, ""))
             raise InputError(f"line {line}: '{str(rows[at][bad].iloc[0])[:40]}' is not a number. Correct it.")
         return values
 
     return _assemble(headers, chosen, numbers, numbers, lambda at: rows[at])
 
 
-def _line_number(path: Path, encoding: str, skip: int, row: int) -> int:
+def _data_lines(path: Path, encoding: str, skip: int) -> Iterator[tuple[int, str]]:
     with path.open(encoding=encoding, errors="replace") as file:
-        data = (at for at, line in enumerate(file, 1) if at > skip and line.strip() and line[0] != "#")
-        return next(islice(data, row, None), row + 1)
+        for number, line in enumerate(file, 1):
+            if number > skip and line.partition("#")[0].strip():
+                yield number, line
 
 
 def _read_table(path: Path, chosen: Mapping[str, str]) -> Found:
-    table = read_table(path, TableOptions())
+    try:
+        table = read_table(path)
+    except InputError as error:
+        raise InputError(_READER_FLAGS.sub("", str(error))) from error
     headers = table.headers
 
     def numbers(at: int) -> np.ndarray:
-        return table.numbers(headers[at], signed=True)
+        return table.numbers(headers[at], small=True, signed=True)
 
     def times(at: int) -> np.ndarray:
         if table.is_numeric(headers[at]):
@@ -153,7 +166,7 @@ def _read_table(path: Path, chosen: Mapping[str, str]) -> Found:
         return pd.Series(numbers(at) if whole else cells.astype(object).replace("", None).to_numpy())
 
     found = _assemble(headers, chosen, numbers, times, ids)
-    found.notes[:0] = [note for note in table.notes if "--" not in note]
+    found.notes[:0] = [_READER_FLAGS.sub("", note) for note in table.notes]
     return found
 
 

@@ -83,7 +83,7 @@ def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: 
         raise draft.refuse(
             f"no polygon or street is left{where}. The plan spans [{x0:.9g}, {y0:.9g}, {x1:.9g}, {y1:.9g}]."
         )
-    _subtract(draft, buildings)
+    _subtract(draft, buildings, _in_view(draft, lines))
 
 
 def _require_finite(found: FeatureSet, source: str) -> None:
@@ -195,13 +195,22 @@ def _skip(draft: Draft, shapes: list[Feature], noun: str, fate: str) -> None:
         draft.outlines += [Outline("not used", shape.geometry) for shape in shapes]
 
 
-def _subtract(draft: Draft, buildings: list[Feature]) -> None:
+def _subtract(draft: Draft, buildings: list[Feature], streets: list[Feature]) -> None:
     if not (buildings := _in_view(draft, buildings)):
         return
     draft.obstacles += [building.geometry for building in buildings]
     draft.outlines += [Outline("buildings", building.geometry) for building in buildings]
     draft.labels += _labels(sorted(buildings, key=lambda building: -building.geometry.area))
     draft.note(f"{counted(len(buildings), 'building')} subtracted")
+    centres = shapely.union_all([street.geometry for street in streets])
+    if draft.crop is not None:
+        centres = centres.intersection(draft.crop)
+    if astride := [building.geometry for building in buildings if centres.crosses(building.geometry)]:
+        draft.note(
+            f"Streets are cut by {counted(len(astride), 'building')} on their centre lines",
+            [place_of(centres.intersection(building)) for building in astride],
+            "If a street passes beneath, name the building in site.plan.leave_out.",
+        )
     if overhead := [building for building in buildings if building.kind in OVERHEAD]:
         draft.note(
             f"{counted(len(overhead), 'building')} of the type roof or bridge taken as solid",

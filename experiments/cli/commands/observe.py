@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from crowd.errors import InputError
-
-BOX = "x0,y0,x1,y1"
+from experiments.cli.shape_flags import BOX, parse_shape
 
 
 def command(
@@ -58,7 +57,9 @@ def command(
     if (area is None) != (line is None) or (area is None and not export):
         raise InputError(f"Give both --area {BOX} and --line {BOX}, in metres; or --export alone.")
     shapes = (
-        (_shape("--area", area), _shape("--line", line)) if area is not None and line is not None else None
+        (parse_shape("--area", area), parse_shape("--line", line))
+        if area is not None and line is not None
+        else None
     )
     limits = load_standard(standard)
     plan = load_plan(walkable) if walkable else None
@@ -88,13 +89,3 @@ def command(
             write_pedpy_text(tracks, folder / "trajectories.txt")
         written = sorted(file.name for file in folder.iterdir())
     print("Wrote", " and ".join(str(out / file) for file in written))
-
-
-def _shape(flag: str, text: str) -> str | list[float]:
-    if "(" in text and text.lstrip()[0].isalpha():
-        return text
-    try:
-        x0, y0, x1, y1 = map(float, text.strip("[]() ").replace("−", "-").replace(",", " ").split())
-    except ValueError as error:
-        raise InputError(f"{flag} '{text}': give four numbers of metres as {BOX}, or WKT.") from error
-    return [x0, y0, x1, y1]

@@ -164,6 +164,12 @@ def test_buildings_are_subtracted_and_the_crop_is_kept(load, tmp_path):
         load(features, street_width_m=10, buildings="houses.wkt")
 
 
+def test_a_building_across_a_street_is_pointed_out(load):
+    features = [street((0, 0), (100, 0)), block(40, -9, 50, 9, building="roof")]
+    assert any("Streets are cut" in note for note in load(features, street_width_m=6).notes)
+    assert load(features, street_width_m=6, leave_out="roof").area.area == pytest.approx(600, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "data", [[], [3], {"type": "Polygon"}, {"features": 4}, "x", {"type": "Blob", "coordinates": [1]}]
 )

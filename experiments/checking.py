@@ -1,0 +1,115 @@
+"""Reads a scenario or a bare plan as far as it can be drawn, and tries it as a run would."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crowd.errors import InputError
+from crowd.scenario.base import as_area, as_line, place
+from crowd.scenario.load import load_scenario, naming, read_tables
+from crowd.scenario.messages import validated
+from crowd.scenario.patch import patched
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout, walkable_area
+from crowd.site.plans import PLAN_SUFFIXES, Plan, PlanOptions, is_wkt, load_plan
+
+# A scenario must have a duration, and one made only to draw a site is never run.
+_ANY_DURATION = {"duration_s": 60}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was understood. If there is a `fault`, the scenario holds only the site."""
+
+    label: str
+    scenario: Scenario
+    plan: Plan | None
+    fault: InputError | None = None
+
+    def describe(self) -> list[str]:
+        """Return lines on the site's size, and the notes numbered as the drawing numbers them."""
+        area = walkable_area(self.scenario.site)
+        x0, y0, x1, y1 = area.bounds
+        notes = self.plan.notes if self.plan and self.plan.notes else self.scenario.site.notes
+        return [
+            f"{self.scenario.name}: {area.area:,.1f} m² walkable, from {place(x0, y0)} to {place(x1, y1)} m.",
+            *(f"  [{number}] {note}" for number, note in enumerate(notes, 1)),
+        ]
+
+    def try_out(self) -> list[str]:
+        """Build the model without stepping it, and return a verdict. Raise what a run would."""
+        from crowd.control.roster import expected_people
+        from crowd.model import CrowdModel
+        from crowd.observe.caveats import open_ended_gates
+
+        if self.fault:
+            raise self.fault
+        scenario = self.scenario
+        with naming(self.label):
+            if not scenario.sources:
+                _require_on_site(scenario)
+                return ["Not ready to run: it has no [[sources]]. Read places for them off the drawing."]
+            model = CrowdModel(scenario)
+        return [
+            *open_ended_gates(scenario, model._world),
+            f"Ready to run: about {expected_people(scenario):,.0f} people in {scenario.duration_s:,.0f} s.",
+        ]
+
+
+def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
+    """Return the reading of a scenario file, a bundled name, a plan file or WKT."""
+    path = Path(given)
+    source: str | dict[str, Any] = given
+    if is_wkt(given) or (path.suffix.lower() in PLAN_SUFFIXES and not _is_manifest(path)):
+        source = {
+            "name": "WKT" if is_wkt(given) else path.name[:200],
+            "site": {"walkable": given},
+            **_ANY_DURATION,
+        }
+    tables, label, folder = read_tables(source)
+    site = patched(tables, {key: value for key, value in changes.items() if key.startswith("site")}).get(
+        "site"
+    )
+    plan = None
+    if isinstance(site, dict) and isinstance(site.get("walkable"), str):
+        try:
+            plan = load_plan(
+                site["walkable"], validated(PlanOptions, site.get("plan", {}), "site.plan"), folder
+            )
+        except InputError as error:
+            if isinstance(source, str):
+                raise InputError(f"{label}: {error}") from error
+            hint = " Here, give such a key as --set site.plan.KEY=VALUE." if "site.plan" in str(error) else ""
+            raise InputError(f"{error}{hint}") from error
+    label = label if isinstance(source, str) else source["name"]
+    try:
+        reading = Reading(label, load_scenario(source, changes), plan)
+    except InputError as fault:
+        try:
+            bare = load_scenario({"name": path.name[:200], "site": site, **_ANY_DURATION}, folder=folder)
+        except InputError:
+            raise fault from None
+        reading = Reading(label, bare, plan, fault)
+    with naming(label):
+        walkable_area(reading.scenario.site)
+    return reading
+
+
+def _is_manifest(path: Path) -> bool:
+    """Tell a run's manifest from GeoJSON, which shares its suffix."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(2000)
+    except OSError:
+        return False
+    return path.suffix == ".json" and b'"format_version"' in head and b'"coordinates"' not in head
+
+
+def _require_on_site(scenario: Scenario) -> None:
+    layout = Layout(scenario.site)
+    for key in ("exits", "waypoints", "gates", "zones", "observers"):
+        for item in getattr(scenario, key):
+            for field, shape in (("area", as_area), ("line", as_line)):
+                if hasattr(item, field):
+                    layout.on_site(f"{key}.{item.name}.{field}", shape(getattr(item, field)))

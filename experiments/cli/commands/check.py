@@ -1,0 +1,39 @@
+"""crowd check: validate and draw a scenario or a plan."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.shape_flags import BOX, parse_box
+
+
+def command(
+    scenario: Annotated[
+        str, typer.Argument(help="A scenario file, a bundled name, or a DXF, GeoJSON or WKT plan.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated."),
+    ] = None,
+    view: Annotated[str | None, typer.Option(metavar=BOX, help="Draw only this part, in metres.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write site.png and site.svg.")] = Path(
+        "out/check"
+    ),
+) -> None:
+    """Validate a scenario without running it, and draw its site. A bare plan is drawn too."""
+    from crowd.errors import InputError
+    from crowd.scenario.patch import parse_setting
+    from experiments.checking import read_site
+    from experiments.report.site_figure import site_figure
+    from experiments.report.style import save_figure
+
+    box = None if view is None else parse_box("--view", view)
+    if box and (box[0] == box[2] or box[1] == box[3]):
+        raise InputError(f"--view {view} has no area. Give two opposite corners.")
+    reading = read_site(scenario, dict(map(parse_setting, settings or ())))
+    print(*reading.describe(), sep="\n")
+    # Drawn first, since a picture is the quickest way to see why a scenario is refused.
+    png, svg = save_figure(site_figure(reading.scenario, reading.plan, box), out, "site")
+    print(f"Drew {'the site alone in ' if reading.fault else ''}{png} and {svg}", flush=True)
+    print(*reading.try_out(), sep="\n")
