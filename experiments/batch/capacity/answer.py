@@ -1,0 +1,201 @@
+"""What a search found, in numbers and in words."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crowd.files import atomic
+from crowd.scenario.schema import Scenario
+from experiments.batch.capacity.hand import MAKKAH_CAPACITY_PER_M_MIN, SHY_M, HandCalculation
+from experiments.batch.capacity.knob import BEST, DEMAND, MOST, WIDTH, Knob
+from experiments.batch.capacity.limits import Limits
+from experiments.batch.measures import MEASURES
+from experiments.batch.store import FORMAT_VERSION
+
+FOUND, BEYOND_RANGE, NONE_KEEPS = "found", "beyond_range", "none_keeps"
+CHECK = "check"  # the stage of fresh runs at the answer
+SAME_PLACE_M = 5.0
+
+
+@dataclass(frozen=True)
+class WeakSpot:
+    """Where most of the runs that broke a limit broke it: `runs` of `of_runs`, at a median `time_s`."""
+
+    limit: str
+    place: str
+    x: float
+    y: float
+    time_s: float
+    runs: int
+    of_runs: int
+
+    def describe(self) -> str:
+        """Return it as a sentence."""
+        where = f"{self.place + ', ' if self.place else ''}near ({self.x:.0f}, {self.y:.0f}) m"
+        what = "a stall" if self.limit == "stall" else f"the {self.limit} limit"
+        return (
+            f"It fails first at {where}: {what}, by about {self.time_s:,.0f} s "
+            f"({self.runs} of the {self.of_runs} failures nearest the answer)."
+        ).replace("at near", "near")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its interval, which are None where the search found none.
+
+    `curve` has `value` and the fitted `chance` of keeping the limits; or, in a search for the best, `value`,
+    the measure's `mean`, `low` and `high`, and how many `runs` were made and `kept` the limits.
+    """
+
+    status: str
+    value: float | None
+    low: float | None
+    high: float | None
+    curve: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """The answer of `find_capacity`. docs/capacity.md defines the fields.
+
+    Attributes:
+        scenario: The scenario at the answer, or as it was given if there is none.
+        trials: A row for each run.
+        peak_per_min: That scenario's demand in its busiest minute.
+    """
+
+    scenario: Scenario
+    knob: Knob
+    limits: Limits
+    share: float
+    measure: str
+    estimate: Estimate
+    trials: pd.DataFrame
+    hand: HandCalculation
+    peak_per_min: float
+    notes: tuple[str, ...]
+
+    @property
+    def value(self) -> float | None:
+        """The answer, or None if no value in the range keeps the limits."""
+        return self.estimate.value
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The fresh runs at the answer, which played no part in finding it."""
+        return self.trials[self.trials["stage"] == CHECK]
+
+    @property
+    def weak_spot(self) -> WeakSpot | None:
+        """The place that fails first, from the half of the failures that are nearest the answer."""
+        broke = self.trials[self.trials["breach_x"].notna()]
+        if broke.empty:
+            return None
+        near = self.value if self.value is not None else self.knob.value(0)
+        broke = broke.iloc[
+            np.argsort(abs(broke["value"] - near).to_numpy(), kind="stable")[: len(broke) // 2 + 1]
+        ]
+        points = broke[["breach_x", "breach_y"]].to_numpy(float)
+        together = np.linalg.norm(points[:, None] - points, axis=2) <= SAME_PLACE_M
+        spot = broke[together[together.sum(axis=1).argmax()]]
+        limit, place = (str(spot[name].mode().iloc[0]) for name in ("breach_limit", "breach_place"))
+        x, y, time_s = (float(spot[f"breach_{name}"].median()) for name in ("x", "y", "time_s"))
+        return WeakSpot(limit, place, x, y, time_s, len(spot), len(broke))
+
+    @property
+    def verdict(self) -> str:
+        """The answer in a sentence."""
+        knob, found, show = self.knob, self.estimate, self.knob.show
+        keeps = f"keeps the limits in {self.share:.0%} of runs"
+        if found.value is None or found.low is None or found.high is None:
+            return f"No {knob.name} from {show(knob.least)} to {show(knob.most)} {keeps}."
+        if found.status == BEYOND_RANGE:
+            return (
+                f"Even at {show(found.value)}, the end of the range searched, the {knob.name} {keeps}. "
+                "Widen the range with --between."
+            )
+        if knob.goal == BEST:
+            label = MEASURES[self.measure].label.lower()
+            return (
+                f"The best {knob.name} tried is {show(found.value)}, by {label}. "
+                f"Values from {show(found.low)} to {show(found.high)} are not detectably worse."
+            )
+        return (
+            f"The {knob.goal} {knob.name} that {keeps} is {show(found.value)} "
+            f"(95% interval {show(found.low).removesuffix(' ' + knob.unit)} to {show(found.high)})."
+        )
+
+    def findings(self) -> list[str]:
+        """Return the sentences that support the verdict."""
+        knob, checks = self.knob, self.checks
+        lines = [f"Limits: {'; '.join(self.limits.describe())}."]
+        if self.value is not None and knob.present and knob.name.startswith(DEMAND):
+            lines.append(
+                f"That is {self.value / knob.present:.2f} times the scenario's {knob.show(knob.present)}"
+                + (" in the busiest minute." if knob.unit != "people" else ".")
+            )
+        elif knob.present is not None:
+            lines.append(f"The scenario has {knob.show(knob.present)}.")
+        if len(checks):
+            lines.append(
+                f"Check: {checks['kept'].sum()} of {len(checks)} fresh runs at the answer kept the limits."
+            )
+            if (carried := checks["carried_per_min"].mean()) > 0:
+                lines[-1] += f" In their busiest two minutes, {carried:,.0f} people/min reached the exits."
+        if spot := self.weak_spot:
+            lines.append(spot.describe())
+        return lines
+
+    def by_hand(self) -> list[str]:
+        """Return the HCM calculation, step by step."""
+        hand = self.hand
+        where = (
+            "as given" if hand.x is None else f"at the narrowest section, near ({hand.x:.0f}, {hand.y:.0f}) m"
+        )
+        lines = [
+            f"Clear width {hand.clear_width_m:.2f} m {where}, less {SHY_M} m at each of "
+            f"{2 * hand.openings} edges, leaves {hand.effective_width_m:.2f} m.",
+            f"HCM 2010 allows {hand.flow_per_m_min:g} people/m/min at grade {hand.grade}, "
+            f"so {hand.per_min:,.0f} people/min.",
+        ]
+        if self.knob.name == WIDTH and self.peak_per_min:
+            lines.append(
+                f"For {self.peak_per_min:,.0f} people/min it asks for a clear width of "
+                f"{hand.width_for_m(self.peak_per_min):.2f} m."
+            )
+        makkah = MAKKAH_CAPACITY_PER_M_MIN
+        return [
+            *lines,
+            f"The Makkah line's capacity, {makkah:.1f} people/m/min over the clear width, gives "
+            f"{makkah * hand.clear_width_m:,.0f} people/min.",
+            "Neither figure allows for gates, counterflow or bends.",
+        ]
+
+    def save(self, folder: Path) -> None:
+        """Write capacity.json and trials.csv."""
+        knob, found, spot, hand = self.knob, self.estimate, self.weak_spot, self.hand
+        is_flow = knob.goal == MOST and knob.name.startswith(DEMAND) and found.value is not None
+        answer = {
+            "format_version": FORMAT_VERSION,
+            "status": found.status,
+            "verdict": self.verdict,
+            **{"vary": knob.name, "find": knob.goal, "unit": knob.unit, "between": (knob.least, knob.most)},
+            **{"value": found.value, "low": found.low, "high": found.high, "present": knob.present},
+            "flow_per_m_min": self.peak_per_min / hand.clear_width_m
+            if is_flow and hand.clear_width_m
+            else None,
+            "carried_per_min": self.checks["carried_per_min"].mean(),
+            "share": self.share,
+            "limits": self.limits.model_dump(exclude_none=True),
+            "check": {"runs": len(self.checks), "kept": self.checks["kept"].sum()},
+            "fails_first": asdict(spot) if spot else None,
+            "hcm": asdict(hand)
+            | {name: getattr(hand, name) for name in ("effective_width_m", "flow_per_m_min", "per_min")}
+            | {"width_needed_m": hand.width_for_m(self.peak_per_min)},
+            "notes": self.notes,
+            "scenario": self.scenario.to_dict(),
+        }
+        atomic.write_csv(folder / "trials.csv", self.trials)
+        atomic.write_json(folder / "capacity.json", answer)

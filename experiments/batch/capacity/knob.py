@@ -1,0 +1,122 @@
+"""The one thing that a search turns: the demand, or a setting by dotted key."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from crowd.errors import InputError
+from crowd.scenario.base import is_number
+from crowd.scenario.load import load_scenario
+from crowd.scenario.patch import WIDTH_KEY
+from crowd.scenario.schema import NAMED_LISTS, Scenario
+from experiments.batch.capacity.hand import peak_demand_per_min
+from experiments.batch.interventions.demand import find_source
+
+MOST, LEAST, BEST = GOALS = ("most", "least", "best")
+DEMAND, WIDTH = "demand", "width"
+# The default ranges. Demand is per metre of the narrowest section, so that any site's capacity is within it.
+FLOWS_PER_M_MIN = (4.0, 160.0)
+MULTIPLES = (0.25, 4.0)
+DIGITS = 4
+MAX_SCALE = 999  # just within what a source accepts
+_UNITS = {"per_min": "people/min", "_m_s": "m/s", "_per_m2": "/m²", "_m": "m", "_s": "s"}
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A range of values, and the scenario at each. `name` and `unit` are for people."""
+
+    name: str
+    unit: str
+    goal: str
+    least: float
+    most: float
+    present: float | None
+    scenario_at: Callable[[float], Scenario]
+    whole: bool = False
+
+    def value(self, load: float) -> float:
+        """Return the value at a load from 0, the easy end, to 1. Above 0, equal steps are ratios."""
+        share = 1 - load if self.goal == LEAST else load
+        if self.least > 0:
+            value = self.least * (self.most / self.least) ** share
+        else:
+            value = self.least + (self.most - self.least) * share
+        decimals = DIGITS - math.ceil(math.log10(min(self.most - self.least, abs(value) or 1)))
+        return round(value) if self.whole else round(value, decimals)
+
+    def show(self, value: float) -> str:
+        """Return a value to about three figures, with its unit."""
+        return (
+            f"{value:,.0f} {self.unit}".strip() if abs(value) >= 100 else f"{value:.3g} {self.unit}".strip()
+        )
+
+
+def demand_knob(
+    scenario: Scenario, sources: Sequence[str], between: tuple[float, float] | None, width_m: float
+) -> Knob:
+    """Return the busiest minute's demand of some sources, or of all. Its shape over time is kept."""
+    from crowd.control.roster import expected_people
+
+    chosen = (
+        tuple(find_source(scenario, name, "source") for name in dict.fromkeys(sources)) or scenario.sources
+    )
+    alone = scenario.model_copy(update={"sources": chosen})
+    present, unit = peak_demand_per_min(alone), "people/min"
+    span = between or (FLOWS_PER_M_MIN[0] * width_m, FLOWS_PER_M_MIN[1] * width_m)
+    if not present:
+        present, unit = float(expected_people(alone)), "people"
+        span = between or (present * MULTIPLES[0] ** 2, present * MULTIPLES[1] ** 2)
+    if not present:
+        raise InputError("Nobody comes, so there is no demand to scale. Give a source per_min or count.")
+    if span[0] <= 0:
+        raise InputError("between: the least demand must be above 0.")
+
+    def scenario_at(value: float) -> Scenario:
+        return load_scenario(scenario, {f"sources.{s.name}.scale": s.scale * value / present for s in chosen})
+
+    if not between:
+        span = (min(span[0], present), min(span[1], present * MAX_SCALE / max(s.scale for s in chosen)))
+    name = DEMAND + (f" from {', '.join(source.name for source in chosen)}" if sources else "")
+    return Knob(name, unit, MOST, *span, present, scenario_at)
+
+
+def setting_knob(scenario: Scenario, key: str, goal: str | None, between: tuple[float, float] | None) -> Knob:
+    """Return a numeric setting. "width" stands for the corridor's."""
+    key = WIDTH_KEY if key == WIDTH else key
+    if key == WIDTH_KEY and not scenario.site.corridor:
+        raise InputError("vary: only a corridor has a width. Compare plans with `crowd batch`.")
+    if key == "seed":
+        raise InputError("vary: the search draws its own seeds. Choose a setting such as gates.NAME.per_min.")
+    present = _lookup(scenario.to_dict(), key)
+    if present is not None and not is_number(present):
+        raise InputError(
+            f"vary: '{key}' is not a single number. For a demand curve, vary the source's scale."
+        )
+    if between is None and key.endswith("offset_s"):
+        between = (0.0, scenario.duration_s / 2)
+    elif between is None and present:
+        between = (min(present * m for m in MULTIPLES), max(present * m for m in MULTIPLES))
+    elif between is None:
+        load_scenario(scenario, {key: 1})  # a misspelt key gets the better message
+        raise InputError(f"vary: '{key}' has no value to search around. Give --between LEAST MOST.")
+    unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
+    goal = goal or (LEAST if key == WIDTH_KEY else BEST)
+    name = WIDTH if key == WIDTH_KEY else key
+
+    def scenario_at(value: float) -> Scenario:
+        return load_scenario(scenario, {key: value})
+
+    return Knob(name, unit, goal, *between, present, scenario_at, whole=isinstance(present, int))
+
+
+def _lookup(tables: Any, key: str) -> Any:
+    section, _, rest = key.partition(".")
+    if section in NAMED_LISTS:
+        items = [item for item in tables[section] if rest.startswith(f"{item['name']}.")]
+        tables = max(items, key=lambda item: len(item["name"]), default={"name": ""})
+        key = rest[len(tables["name"]) + 1 :]
+    for part in key.split("."):
+        tables = tables.get(part) if isinstance(tables, dict) else None
+    return tables

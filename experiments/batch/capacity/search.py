@@ -1,0 +1,170 @@
+"""Sets up a capacity search, runs it, and writes the answer."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+from scipy.special import bdtr
+
+from calibration.workers import open_pool
+from crowd.errors import CrowdError, InputError, suggest
+from crowd.files import atomic
+from crowd.scenario.load import ScenarioSource, load_scenario, naming
+from crowd.scenario.schema import Scenario
+from experiments.batch.capacity.answer import CHECK, FOUND, Capacity, Estimate
+from experiments.batch.capacity.hand import hand_calculation, peak_demand_per_min
+from experiments.batch.capacity.knob import BEST, DEMAND, GOALS, MOST, Knob, demand_knob, setting_knob
+from experiments.batch.capacity.limits import Judge, Limits
+from experiments.batch.capacity.strategies import find_best, find_edge
+from experiments.batch.capacity.trials import UNWORKABLE, Trials
+from experiments.batch.compare import CONFIDENCE, FAILED
+from experiments.batch.jobs import Job
+from experiments.batch.measures import ranking_measure
+from experiments.batch.runner import STALE_FILES, Progress, refuse_unworkable
+from experiments.batch.store import Store, open_store
+
+RUNS = (16, 10_000)
+SHARES = (0.5, 0.99)
+# A choice of ours: about 12 s of a street's capacity, which chance alone seldom builds up.
+QUEUE_PER_M = 10
+SUSTAINED = 0.9  # of the demand; a site that carries less is storing the rest
+
+
+def find_capacity(
+    scenario: ScenarioSource,
+    out: str | Path,
+    limits: Limits | None = None,
+    *,
+    vary: str = DEMAND,
+    find: str | None = None,
+    between: tuple[float, float] | None = None,
+    sources: Sequence[str] = (),
+    share: float = 0.9,
+    runs: int = 80,
+    measure: str | None = None,
+    width_m: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    report: Callable[[Capacity, Path], object] | None = None,
+) -> Capacity:
+    """Search for the most, least or best value of one thing that keeps `limits` in `share` of runs.
+
+    Args:
+        vary: "demand", "width", or a dotted key.
+        find: "most", "least" or "best". By default the most demand, the least width, and else the best.
+        between: The range to search.
+        sources: The sources whose demand grows. By default all.
+        measure: What "best" goes by.
+        width_m: The clear width for the hand calculation, where the narrowest section is not the right one.
+        workers, scheduler, progress, report: As for `run_batch`.
+    """
+    _refuse_bad(find, between, share, runs, width_m)
+    label = str(scenario) if isinstance(scenario, str | Path) else "scenario"
+    base, out = load_scenario(scenario, {"output.maps": True}), Path(out)  # the maps show where it fails
+    limits, measure = limits or Limits(), ranking_measure(measure, base)
+    limits.require_fit(base)
+    with open_pool(workers, scheduler) as pool:
+        refuse_unworkable([(label, Job(base))], pool, Store(out / "runs"))
+        hand = hand_calculation(base, limits.grade, width_m)
+        with naming(label):
+            knob = _knob(base, vary, find, between, sources, hand.clear_width_m)
+        limits = limits if knob.goal == BEST else _with_queue_limit(limits, hand.clear_width_m)
+        with open_store(out) as store:
+            judge = Judge(limits, stops=knob.goal != BEST)
+            trials = Trials(knob, judge, pool, store, runs, progress or (lambda done, total: None))
+            found = (
+                find_best(trials, share, runs, measure)
+                if knob.goal == BEST
+                else find_edge(trials, share, runs)
+            )
+            table = trials.table()
+            if table["status"].isin([FAILED, UNWORKABLE]).all():
+                raise CrowdError(f"No run finished. The first said: {table['error'].iloc[0]}")
+            answer = base if found.value is None else knob.scenario_at(found.value)
+            peak_per_min = peak_demand_per_min(answer)
+            notes = (*_notes(knob, found, table, share, peak_per_min), *trials.notes())
+            capacity = Capacity(answer, knob, limits, share, measure, found, table, hand, peak_per_min, notes)
+            with atomic.staging(out, STALE_FILES) as scratch:
+                capacity.save(scratch)
+            if report:
+                report(capacity, out)
+    return capacity
+
+
+def _refuse_bad(
+    find: str | None, between: tuple[float, float] | None, share: float, runs: int, width_m: float | None
+) -> None:
+    if find is not None and find not in GOALS:
+        raise InputError(f"find = {find}: {suggest(find, GOALS)}")
+    if between and not -math.inf < between[0] < between[1] < math.inf:
+        raise InputError("between: give two finite numbers, the smaller first.")
+    if not SHARES[0] <= share <= SHARES[1]:
+        raise InputError(f"share = {share:g}: give a share of runs from {SHARES[0]} to {SHARES[1]}.")
+    if not RUNS[0] <= runs <= RUNS[1]:
+        raise InputError(f"runs = {runs:,}: give a number from {RUNS[0]} to {RUNS[1]:,}.")
+    if width_m is not None and not 0 < width_m < math.inf:
+        raise InputError(f"width_m = {width_m:g}: give a width in metres, above 0.")
+
+
+def _knob(
+    base: Scenario,
+    vary: str,
+    find: str | None,
+    between: tuple[float, float] | None,
+    sources: Sequence[str],
+    width_m: float,
+) -> Knob:
+    if vary == DEMAND and find not in (None, MOST):
+        raise InputError(f"find = {find} needs a setting to vary, such as --vary gates.NAME.per_min.")
+    if vary != DEMAND and sources:
+        raise InputError("sources choose whose demand grows, so they do not go with another setting to vary.")
+    knob = (
+        demand_knob(base, sources, between, width_m)
+        if vary == DEMAND
+        else setting_knob(base, vary, find, between)
+    )
+    if between:
+        for value in between:
+            knob.scenario_at(round(value) if knob.whole else value)
+    return knob
+
+
+def _with_queue_limit(limits: Limits, width_m: float) -> Limits:
+    """A full street admits nobody, so with unlimited waiting it could keep a density limit at any demand."""
+    if any(limit is not None for limit in (limits.delay_s, limits.queue, limits.waiting)):
+        return limits
+    most = float(round(QUEUE_PER_M * max(width_m, 1)))
+    return limits.model_copy(update={"waiting" if limits.on_crowding else "queue": most})
+
+
+def _notes(
+    knob: Knob, found: Estimate, table: pd.DataFrame, share: float, peak_per_min: float
+) -> Iterator[str]:
+    checks = table[(table["stage"] == CHECK) & table["kept"].notna()]
+    for status, what in (
+        (FAILED, "crashed, and were left out"),
+        (UNWORKABLE, "could not be built, and count as failures"),
+    ):
+        if len(rows := table[table["status"] == status]):
+            yield f"{len(rows)} runs {what}. At {knob.show(rows['value'].iloc[-1])}: {rows['error'].iloc[-1]}"
+    if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), share) < 1 - CONFIDENCE:
+        yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
+    if found.status == FOUND and knob.goal != BEST:
+        carried = checks["carried_per_min"].mean()
+        if 0 < carried < SUSTAINED * peak_per_min:
+            yield (
+                f"The site carried {carried:,.0f} people/min against a peak of {peak_per_min:,.0f}, and "
+                "stored the rest. The answer holds for a peak of this length only: a longer one allows less."
+            )
+        if not (knob.least <= (found.low or 0) and (found.high or 0) <= knob.most):
+            yield "The interval reaches past the range that was searched. Widen the range with --between."
+    if knob.goal == BEST:
+        if found.value in (knob.value(0), knob.value(1)):
+            yield "The best value is at an end of the range, so a better one may lie beyond it."
+        if (found.curve["kept"].gt(0) & ~found.curve["serves_all"]).any():
+            yield (
+                "Values at which fewer people come before the run ends were ruled out. To allow them, raise "
+                "duration_s and let the demand end before it."
+            )

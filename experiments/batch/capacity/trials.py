@@ -1,0 +1,102 @@
+"""Runs a scenario at chosen values of one knob, and tabulates which runs kept the limits."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from calibration.workers import Failure, Pool
+from crowd.errors import InputError
+from experiments.batch.capacity.knob import Knob
+from experiments.batch.capacity.limits import Breach, Judge
+from experiments.batch.compare import FAILED
+from experiments.batch.design import seed_of
+from experiments.batch.jobs import Job, Outcome, objection_to
+from experiments.batch.runner import Progress
+from experiments.batch.store import Store
+
+UNWORKABLE = "unworkable"  # the status of a value that makes no valid scenario, such as too narrow a street
+BREACH_COLUMNS = [f"breach_{field.name}" for field in fields(Breach)]
+COLUMNS = [
+    "stage",
+    "value",
+    "replication",
+    "seed",
+    "kept",
+    *BREACH_COLUMNS,
+    "carried_per_min",
+    "status",
+    "error",
+]
+
+
+class Trials:
+    """The runs of one search."""
+
+    def __init__(
+        self, knob: Knob, judge: Judge, pool: Pool, store: Store, planned: int, progress: Progress
+    ) -> None:
+        self.knob, self._judge, self._pool, self._store = knob, judge, pool, store
+        self._planned, self._progress = planned, progress
+        self._rows: list[dict[str, Any]] = []
+        self._caveats: list[list[str]] = []  # of the first and the latest run that kept the limits
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def run(self, stage: str, points: Sequence[tuple[float, int]]) -> list[bool | None]:
+        """Run each (value, replication), and return whether it kept the limits, or None if it crashed."""
+        rows = [{"stage": stage, "value": value, "replication": number} for value, number in points]
+        jobs = []
+        for row, (value, replication) in zip(rows, points, strict=True):
+            try:
+                scenario = self.knob.scenario_at(value)
+            except InputError as error:
+                row |= {"kept": False, "status": UNWORKABLE, "error": str(error)}
+                continue
+            row["seed"] = seed = seed_of(scenario.seed, replication)
+            jobs.append((row, Job(scenario.model_copy(update={"seed": seed}), referee=self._judge)))
+        keys = self._store.complete((job for _, job in jobs), self._pool, self._tick)
+        for (row, job), key in zip(jobs, keys, strict=True):
+            row |= self._fields(job, self._store.outcome(key))
+        self._rows += rows
+        return [row["kept"] for row in rows]  # type: ignore[misc]
+
+    def table(self) -> pd.DataFrame:
+        """Return the rows of trials.csv."""
+        table = pd.DataFrame(self._rows)
+        table = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table])))
+        return table.astype({"kept": "boolean", "seed": "Int64"})
+
+    def notes(self) -> list[str]:
+        """Return the caveats of the latest run that kept the limits, marking those that are its own."""
+        return [
+            note if note in self._caveats[0] else f"In one run that kept the limits: {note}"
+            for note in (self._caveats[-1] if self._caveats else ())
+        ]
+
+    def _fields(self, job: Job, outcome: Outcome | Failure) -> dict[str, Any]:
+        if isinstance(outcome, Failure):
+            ((_, objection),) = self._pool.map(objection_to, [job])
+            if isinstance(objection, str):
+                return {"kept": False, "status": UNWORKABLE, "error": objection}
+            return {"kept": None, "status": FAILED, "error": outcome.message}
+        if not outcome.breach:
+            self._caveats[1:] = [outcome.notes]
+        stopped = outcome.breach and self._judge.stops
+        return {
+            "kept": not outcome.breach,
+            **{f"breach_{name}": value for name, value in (outcome.breach or {}).items()},
+            "carried_per_min": outcome.carried_per_min,
+            "expected_people": outcome.expected_people,
+            **outcome.summary,
+        } | (
+            {"status": "stopped"}
+            if stopped and outcome.summary["simulated_s"] < job.scenario.duration_s
+            else {}
+        )
+
+    def _tick(self) -> None:
+        done = self._store.simulated + self._store.reused
+        self._progress(done, max(self._planned, done))

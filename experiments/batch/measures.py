@@ -1,0 +1,65 @@
+"""The planning measures that options are compared by."""
+
+from dataclasses import dataclass
+
+from crowd.errors import InputError, suggest
+from crowd.scenario.schema import Scenario
+
+TIME_SPENT = "time_spent_mean_s"
+DELAY = "delay_mean_s"
+CROWDED = "person_min_los_f"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of results.csv. One that leaves people out cannot rank: holding them back would win."""
+
+    label: str
+    unit: str
+    decimals: int = 1
+    more_is_better: bool = False
+    needs_maps: bool = False
+    can_rank: bool = True
+
+    def show(self, value: float, signed: bool = False) -> str:
+        """Return a value without its unit, with another decimal or two if it would round to nothing."""
+        decimals = self.decimals + 2 * (0 < abs(value) < 10**-self.decimals)
+        return f"{value:{'+' if signed and value else ''}z,.{decimals}f}".replace("-", "−")
+
+
+MEASURES = {
+    TIME_SPENT: Measure("Mean time spent", "s"),
+    DELAY: Measure("Mean delay", "s"),
+    "delay_p95_s": Measure("Delay, 95th percentile", "s"),
+    "wait_mean_s": Measure("Mean wait outside", "s"),
+    "wait_p95_s": Measure("Wait outside, 95th percentile", "s"),
+    "travel_time_mean_s": Measure("Mean travel time of those who finished", "s", can_rank=False),
+    "travel_time_p95_s": Measure("Travel time of those who finished, 95th percentile", "s", can_rank=False),
+    "clearance_s": Measure("Clearance time", "s"),
+    "throughput_per_min": Measure("Throughput", "people/min", more_is_better=True),
+    "longest_queue": Measure("Longest queue", "people", 0),
+    "most_waiting": Measure("Most waiting outside", "people", 0),
+    "peak_local_density_per_m2": Measure("Peak local density", "/m²", 2, needs_maps=True),
+    CROWDED: Measure("Time at grade F", "person-min", 0, needs_maps=True),
+    "person_min_above_4_per_m2": Measure("Time above 4 /m²", "person-min", needs_maps=True),
+    "person_min_hall_intimate": Measure("Time at intimate distance", "person-min", 0, needs_maps=True),
+}
+
+
+def cost_measure(scenario: Scenario) -> str:
+    """Return the measure that counts all that people lose. Nobody leaves a periodic corridor."""
+    return DELAY if scenario.site.period_m else TIME_SPENT
+
+
+def ranking_measure(name: str | None, scenario: Scenario) -> str:
+    """Return the measure that a user chose, or the default, if it can rank runs of this scenario."""
+    known = [key for key, measure in MEASURES.items() if measure.can_rank]
+    if name is None:
+        return cost_measure(scenario)
+    if name in MEASURES and name not in known:
+        raise InputError(f"measure: '{name}' leaves out whoever did not finish. Rank by '{TIME_SPENT}'.")
+    if name not in known:
+        raise InputError(f"measure: there is no measure '{name}'. {suggest(name, known)}")
+    if MEASURES[name].needs_maps and not scenario.output.maps:
+        raise InputError(f"measure: '{name}' needs the maps. Set output.maps = true.")
+    return name

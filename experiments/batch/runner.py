@@ -1,0 +1,257 @@
+"""Runs an experiment, and writes its tables."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.workers import Failure, Pool, code_version, open_pool
+from crowd.errors import InputError
+from crowd.files import atomic
+from experiments.batch.compare import ALL_SETTINGS, FAILED, compare
+from experiments.batch.design import BASELINE, cell, seed_of
+from experiments.batch.experiment import Experiment, load_experiment
+from experiments.batch.jobs import MAP_COLUMN, Job, Outcome, objection_to
+from experiments.batch.measures import cost_measure
+from experiments.batch.store import FORMAT_VERSION, Store, open_store
+from experiments.batch.verdicts import headline, rank
+
+MAX_OBJECTIONS = 8
+FEWEST_TO_STOP = 4  # replications; the spread of fewer is too often small by chance
+STALE_FILES = ("report.html", "figures/*.png", "figures/*.svg")
+
+Progress = Callable[[float, float], None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What an experiment found. docs/experiments.md defines the tables.
+
+    Attributes:
+        results: A row for each run.
+        comparison: A row for each setting, option and measure.
+        ranking: The options of each setting, best first, with verdicts.
+        busiest: The setting at which the baseline costs people the most time.
+        maps: For each option at that setting, the mean over its runs of each square's worst-minute density.
+        warnings: What may make the comparison itself mislead.
+        notes: The runs' own limits and assumptions.
+        simulated: How many runs were made now. The rest were found in the folder.
+    """
+
+    experiment: Experiment
+    results: pd.DataFrame
+    comparison: pd.DataFrame
+    ranking: pd.DataFrame
+    busiest: int
+    maps: dict[str, pd.DataFrame]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    simulated: int
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """The ranking over all settings together."""
+        return self.ranking[self.ranking["setting"] == self.ranking["setting"].min()]
+
+    @property
+    def verdict(self) -> str:
+        """The answer in a few sentences."""
+        return headline(self.overall, self.experiment.measure)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows of the runs that did not finish."""
+        return self.results[self.results["status"] == FAILED]
+
+
+def run_batch(
+    experiment: Experiment | str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    report: Callable[[Batch, Path, Pool], object] | None = None,
+) -> Batch:
+    """Run whatever `out` does not hold already, and write the tables there.
+
+    Args:
+        experiment: An Experiment, or anything that `load_experiment` takes.
+        workers: Local processes; by default one for each core. Results do not depend on it.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: Called with the runs done and the runs planned.
+        report: Adds files to `out`, as `write_comparison` does, before another batch may write there.
+    """
+    experiment = experiment if isinstance(experiment, Experiment) else load_experiment(experiment)
+    out = Path(out)
+    with open_pool(workers, scheduler) as pool:
+        firsts = ((variant.label, experiment.job(variant, 1)) for variant in experiment.variants)
+        refuse_unworkable(firsts, pool, Store(out / "runs"))
+        with open_store(out) as store:
+            batch = _run(experiment, pool, store, progress or (lambda done, total: None))
+            with atomic.staging(out, STALE_FILES) as scratch:
+                _save(batch, scratch)
+            if report:
+                report(batch, out, pool)
+    return batch
+
+
+def refuse_unworkable(labelled: Iterable[tuple[str, Job]], pool: Pool, store: Store) -> None:
+    """Build each job that has not run before, and raise InputError if any cannot work."""
+    new = [(label, job) for label, job in labelled if not store.load(job.key)]
+    found = sorted(
+        (n, text) for n, text in pool.map(objection_to, (job for _, job in new)) if isinstance(text, str)
+    )
+    objections: dict[str, str] = {}
+    for index, text in found:
+        objections.setdefault(text, f"{new[index][0]}: {text}")
+    if objections:
+        raise InputError("\n".join(list(objections.values())[:MAX_OBJECTIONS]))
+
+
+def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -> Batch:
+    variants, precision = experiment.variants, experiment.precision
+    keys: list[str] = []  # by replication, then by variant
+    planned, warnings = experiment.replications, list(experiment.notes)
+
+    def tick() -> None:
+        progress(store.simulated + store.reused, planned * len(variants))
+
+    while True:
+        replications = range(len(keys) // len(variants) + 1, planned + 1)
+        keys += store.complete((experiment.job(v, r) for r in replications for v in variants), pool, tick)
+        results = _results(experiment, keys, store)
+        comparison = compare(results)
+        if precision is None:
+            break
+        widest = _widest(comparison, experiment)
+        if widest <= precision.half_width and planned >= min(FEWEST_TO_STOP, precision.max_replications):
+            break
+        if planned == precision.max_replications or (planned > 1 and np.isnan(widest)):
+            warnings.append(
+                f"The precision of ±{precision.half_width:g} was not reached in {planned} replications: "
+                + (
+                    "an interval is missing."
+                    if np.isnan(widest)
+                    else f"the widest interval is ±{widest:.3g}."
+                )
+            )
+            break
+        # The steps depend on the results alone, so any number of workers stops at the same place.
+        planned = min(max(planned * 3 // 2, planned + 2), precision.max_replications)
+
+    cost = cost_measure(variants[0].scenario)
+    costs = comparison[(comparison["option"] == BASELINE) & (comparison["measure"] == cost)]
+    costs = costs[costs["setting"] != ALL_SETTINGS]
+    busiest = int(costs["setting"].iloc[costs["mean"].fillna(-1).argmax()])
+    shown = {v.option: keys[n :: len(variants)] for n, v in enumerate(variants) if v.setting == busiest}
+    return Batch(
+        experiment=experiment,
+        results=results,
+        comparison=comparison,
+        ranking=rank(results, comparison, experiment.measure, cost),
+        busiest=busiest,
+        maps={option: _mean_map(own, store) for option, own in shown.items()},
+        warnings=(*warnings, *_unfinished(results, experiment)),
+        notes=_run_notes({option: store.outcome(own[0]) for option, own in shown.items()}),
+        simulated=store.simulated,
+    )
+
+
+def _results(experiment: Experiment, keys: list[str], store: Store) -> pd.DataFrame:
+    count = len(experiment.variants)
+    columns: dict[str, list[Any]] = {}
+    for row, (number, replication) in enumerate(np.ndindex(count, len(keys) // count)):
+        variant, outcome = experiment.variants[number], store.outcome(keys[replication * count + number])
+        fields: dict[str, Any] = {"option": variant.option}
+        fields |= {key: cell(value) for key, value in experiment.settings[variant.setting - 1].items()}
+        fields |= {"replication": replication + 1, "seed": seed_of(experiment.seed, replication + 1)}
+        if isinstance(outcome, Failure):
+            fields |= {"status": FAILED, "error": outcome.message}
+        else:
+            fields |= outcome.summary | {"expected_people": outcome.expected_people}
+        if member := experiment.member(replication + 1):
+            fields["ensemble_member"] = member[0]
+        for name, value in (fields | {"setting": variant.setting}).items():
+            if name not in columns:
+                columns[name] = [None] * len(keys)
+            columns[name][row] = value
+    # These are there even if every run failed, and last whichever run came first.
+    for name in (cost_measure(experiment.variants[0].scenario), experiment.measure):
+        columns.setdefault(name, [np.nan] * len(keys))
+    for name in ("expected_people", "setting", "error"):
+        columns[name] = columns.pop(name, [None] * len(keys))
+    return pd.DataFrame({name: _column(values) for name, values in columns.items()}).astype(
+        {"expected_people": float}
+    )
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """Counts stay whole numbers beside the gap that a failed run leaves."""
+    return pd.Series(values, dtype="Int64" if set(map(type, values)) == {int, type(None)} else None)
+
+
+def _widest(comparison: pd.DataFrame, experiment: Experiment) -> float:
+    rows = comparison[comparison["measure"] == experiment.measure]
+    low, high = ("low", "high") if len(experiment.options) > 1 else ("mean_low", "mean_high")
+    return float((rows[high] - rows[low]).max(skipna=False) / 2)
+
+
+def _mean_map(keys: list[str], store: Store) -> pd.DataFrame:
+    total, count = np.zeros((0, 3)), 0
+    for outcome in map(store.outcome, keys):
+        if isinstance(outcome, Outcome):
+            total = total + outcome.squares * (0, 0, 1) if count else outcome.squares
+            count += 1
+    return pd.DataFrame(total / (1, 1, max(count, 1)), columns=["x", "y", MAP_COLUMN])
+
+
+def _unfinished(results: pd.DataFrame, experiment: Experiment) -> list[str]:
+    cut_short = int((results["status"] == "time_limit").sum())
+    if not cut_short or experiment.variants[0].scenario.site.period_m:
+        return []
+    return [
+        f"{cut_short:,} of {len(results):,} runs ended with people still on their way. Their time counts "
+        "only until then, which understates the cost of a queue that is still there. To count it all, let "
+        "the demand end and raise duration_s."
+    ]
+
+
+def _run_notes(firsts: Mapping[str, Outcome | Failure]) -> tuple[str, ...]:
+    """Return the caveats of each option's first run: those that all share, then those of some."""
+    options: dict[str, list[str]] = {}
+    for option, outcome in firsts.items():
+        for note in outcome.notes if isinstance(outcome, Outcome) else ():
+            options.setdefault(note, []).append(option)
+    return tuple(
+        note if len(names) == len(firsts) else f"{', '.join(names)} (first run): {note}"
+        for note, names in sorted(options.items(), key=lambda item: -len(item[1]))
+    )
+
+
+def _save(batch: Batch, folder: Path) -> None:
+    experiment = batch.experiment
+    atomic.write_csv(folder / "results.csv", batch.results)
+    factors = pd.DataFrame([{k: cell(v) for k, v in s.items()} for s in experiment.settings], dtype=object)
+    factors = factors.set_axis(range(1, len(experiment.settings) + 1))
+    for name, table in (("comparison", batch.comparison), ("ranking", batch.ranking)):
+        atomic.write_csv(folder / f"{name}.csv", table.join(factors, on="setting"))
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "name": experiment.name,
+        "code_version": code_version(),
+        "measure": experiment.measure,
+        "seed": experiment.seed,
+        "replications": batch.results["replication"].max(),
+        "verdict": batch.verdict,
+        "notes": batch.warnings + batch.notes,
+        "settings": experiment.settings,
+        "scenarios": {
+            name: experiment.variant(batch.busiest, name).scenario.to_dict() for name in experiment.options
+        },
+        "scenarios_setting": batch.busiest,
+    }
+    atomic.write_json(folder / "batch.json", manifest)

@@ -1,0 +1,42 @@
+"""`crowd batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from crowd.errors import CrowdError
+from experiments.cli.worker_flags import Report, Scheduler, Workers
+
+
+def command(
+    experiment: Annotated[str, Argument(help="An experiment file, or a bundled name such as khalid-peak.")],
+    replications: Annotated[int | None, Option(help="Replaces the experiment's number.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+    out: Annotated[Path | None, Option(help="Folder for the results. [default: out/EXPERIMENT]")] = None,
+) -> None:
+    """Compare options over factors and replications. The same command resumes."""
+    from experiments.batch import load_experiment, run_batch
+    from experiments.cli.progress import progress_bar
+
+    loaded, out = load_experiment(experiment, replications), out or Path("out", Path(experiment).stem)
+    write = None
+    if report:
+        from experiments.report.comparison import write_comparison as write
+    with progress_bar("Running") as progress:
+        batch = run_batch(loaded, out, workers=workers, scheduler=scheduler, progress=progress, report=write)
+
+    print(batch.verdict, end="\n\n")
+    for row in batch.overall.itertuples():
+        print(f"{row.rank:>3}. {row.option}: {row.verdict}. {row.finding}".rstrip())
+    for note in batch.warnings:
+        print(f"Note: {note}")
+    runs, failures = len(batch.results), batch.failures
+    print(f"\n{runs:,} runs, of which {batch.simulated:,} were simulated now. Results are in {out}")
+    if len(failures):
+        raise CrowdError(
+            f"{len(failures):,} of {runs:,} runs failed, and results.csv has the reasons. The same "
+            f"command tries them again. The first, of '{failures['option'].iloc[0]}': {failures['error'].iloc[0]}"
+        )

@@ -1,0 +1,110 @@
+"""The page that shows a capacity search."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.batch.capacity.answer import FOUND, Capacity
+from experiments.batch.capacity.knob import BEST, DEMAND, WIDTH
+from experiments.batch.measures import MEASURES
+from experiments.report import style
+from experiments.report.page import embed_figure, write_page
+from experiments.report.site_figure import site_figure
+
+BLUE, RED, GREEN = style.SERIES_COLOURS[:3]
+
+
+def write_capacity(capacity: Capacity, out: Path) -> Path:
+    """Write report.html and figures/."""
+    knob, found, checks, folder = capacity.knob, capacity.estimate, capacity.checks, out / "figures"
+    tiles = []
+    if found.status == FOUND and found.value is not None:
+        tiles.append((knob.show(found.value), f"{knob.goal} {knob.name}"))
+        tiles.append((f"{checks['kept'].sum()} of {len(checks)}", "fresh runs there kept the limits"))
+    if (by_hand := _hand_value(capacity)) is not None:
+        tiles.append((knob.show(by_hand), f"by HCM 2010, at grade {capacity.hand.grade}"))
+    caption = "Each mark is a run with its own seed. The band is the answer's 95% interval."
+    if knob.goal == BEST:
+        caption = (
+            "Means with 95% intervals. The band holds the values that are not detectably worse than the best."
+        )
+    return write_page(
+        out / "report.html",
+        "capacity.html",
+        title=f"Capacity: {capacity.scenario.name}",
+        capacity=capacity,
+        tiles=tiles,
+        is_best=knob.goal == BEST,
+        search=embed_figure(_search_figure(capacity), "search", caption, folder),
+        site=embed_figure(
+            _site(capacity), "failures", "The site, and where each failing run first broke a limit.", folder
+        ),
+    )
+
+
+def _hand_value(capacity: Capacity) -> float | None:
+    """Return HCM's answer to the same question, where it has one."""
+    if capacity.knob.name == WIDTH and capacity.peak_per_min:
+        return capacity.hand.width_for_m(capacity.peak_per_min)
+    return capacity.hand.per_min if capacity.knob.name == DEMAND and capacity.peak_per_min else None
+
+
+@style.styled()
+def _search_figure(capacity: Capacity) -> Figure:
+    knob, found = capacity.knob, capacity.estimate
+    figure = style.new_figure(8.5, 4)
+    axes = figure.subplots()
+    (_draw_means if knob.goal == BEST else _draw_chances)(axes, capacity)
+    if found.status == FOUND and found.value is not None and found.low is not None and found.high is not None:
+        axes.axvspan(found.low, found.high, color=GREEN, alpha=0.15, linewidth=0)
+        axes.axvline(found.value, color=GREEN, label=f"Answer, {knob.show(found.value)}")
+    if (by_hand := _hand_value(capacity)) is not None:
+        axes.axvline(by_hand, color=style.MUTED, linestyle="--", label=f"HCM, {knob.show(by_hand)}")
+    axes.set_xlabel(f"{knob.name}, {knob.unit}".removesuffix(", "))
+    figure.legend(loc="outside lower center", ncols=5)
+    return figure
+
+
+def _draw_chances(axes: Axes, capacity: Capacity) -> None:
+    trials, curve = capacity.trials.dropna(subset="kept"), capacity.estimate.curve
+    low, high = curve["value"].min(), curve["value"].max()
+    if high > low:  # the first, far-flung runs would squeeze the rest into a line
+        trials = trials[trials["value"].between(2 * low - high, 2 * high - low)]
+    for kept, marker, colour, label in ((True, "o", BLUE, "Kept the limits"), (False, "x", RED, "Broke one")):
+        values = trials["value"][trials["kept"] == kept]
+        spread = np.arange(len(values)) % 6 * (1.2 if kept else -1.2)
+        axes.plot(values, 100 * kept + spread, marker, color=colour, markersize=3.5, alpha=0.7, label=label)
+    axes.plot(curve["value"], 100 * curve["chance"], color=style.INK, label="Fitted")
+    axes.axhline(100 * capacity.share, color=style.MUTED, linewidth=0.6)
+    axes.set(ylabel="Runs that keep the limits, %", yticks=range(0, 101, 20))
+
+
+def _draw_means(axes: Axes, capacity: Capacity) -> None:
+    curve, measure = capacity.estimate.curve, MEASURES[capacity.measure]
+    for allowed, marker, colour, label in (
+        (True, "o", BLUE, "Keeps the limits"),
+        (False, "x", RED, "Ruled out"),
+    ):
+        if len(rows := curve[curve["allowed"] == allowed]):
+            axes.errorbar(
+                rows["value"],
+                rows["mean"],
+                rows["high"] - rows["mean"],
+                fmt=marker,
+                color=colour,
+                label=label,
+            )
+    axes.set_ylabel(f"{measure.label}, {measure.unit}")
+
+
+def _site(capacity: Capacity) -> Figure:
+    figure, trials = site_figure(capacity.scenario), capacity.trials
+    axes = figure.axes[0]
+    axes.plot(trials["breach_x"], trials["breach_y"], "x", color="#d73027", alpha=0.6, zorder=7)
+    if spot := capacity.weak_spot:
+        axes.plot(
+            spot.x, spot.y, "o", markersize=24, fillstyle="none", color="#d73027", markeredgewidth=2, zorder=7
+        )
+    return figure

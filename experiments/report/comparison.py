@@ -1,0 +1,139 @@
+"""The page that compares an experiment's options."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calibration.workers import Failure, Pool, open_pool
+from crowd.result import Result
+from experiments.batch.compare import ALL_SETTINGS, FAILED
+from experiments.batch.design import BASELINE, describe_setting
+from experiments.batch.jobs import Job
+from experiments.batch.measures import MEASURES, Measure
+from experiments.batch.runner import Batch
+from experiments.batch.verdicts import direction, leader
+from experiments.report import comparison_figures as figures
+from experiments.report.page import MISSING, PageFigure, embed_figure, write_page
+from experiments.report.replay.player import Replay, embed_replay
+from experiments.report.replay.recorder import Recorder
+
+MOST_SETTINGS = 12
+MOST_OPTIONS = 30
+MOST_TROUBLES = 50
+REPLAY_BYTES = 7_000_000
+
+
+def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
+    """Write report.html and figures/. For the replay, two runs are repeated: on `pool`, or else here."""
+    if pool is None:
+        with open_pool(1) as here:
+            return write_comparison(batch, out, here)
+    experiment, results = batch.experiment, batch.results
+    overall = int(batch.overall["setting"].iloc[0])
+    settings = [
+        {"title": describe_setting(setting), "ranking": _ranking(batch, number)}
+        for number, setting in enumerate(experiment.settings[:MOST_SETTINGS], 1)
+        if overall == ALL_SETTINGS
+    ]
+    troubles = results[results["status"].isin([FAILED, "stalled"])]
+    return write_page(
+        out / "report.html",
+        "comparison.html",
+        title=experiment.name,
+        batch=batch,
+        measure=MEASURES[experiment.measure],
+        replications=int(results["replication"].max()),
+        ranking=_ranking(batch, overall),
+        measures=list(_measures(batch, overall)),
+        settings=settings,
+        busiest=describe_setting(experiment.settings[batch.busiest - 1]),
+        stalled=len(troubles) - len(batch.failures),
+        troubles=[_trouble(batch, row) for row in troubles.head(MOST_TROUBLES).to_dict("records")],
+        more_troubles=max(len(troubles) - MOST_TROUBLES, 0),
+        figures=dict(_figures(batch, out / "figures")),
+        replay=_replay(batch, pool),
+        assumptions=experiment.variants[0].scenario.assumptions,
+    )
+
+
+def _ranking(batch: Batch, setting: int) -> list[dict[str, Any]]:
+    measure = MEASURES[batch.experiment.measure]
+    return [
+        row
+        | {"description": batch.experiment.options[row["option"]]}
+        | {"shown": _shown(measure, row["mean"]), "change": _change(measure, row)}
+        for row in batch.ranking[batch.ranking["setting"] == setting].head(MOST_OPTIONS).to_dict("records")
+    ]
+
+
+def _measures(batch: Batch, setting: int) -> Iterator[dict[str, Any]]:
+    order = list(batch.overall["option"].head(MOST_OPTIONS))
+    for name, rows in batch.comparison[batch.comparison["setting"] == setting].groupby("measure", sort=False):
+        measure, by_option = MEASURES[name], {row["option"]: row for row in rows.to_dict("records")}
+        if rows["mean"].notna().any():
+            cells = [
+                {"option": option, "shown": _shown(measure, by_option[option]["mean"])}
+                | {"change": _change(measure, by_option[option]), "sense": direction(by_option[option])}
+                for option in order
+            ]
+            yield {"name": name, "label": measure.label, "unit": measure.unit, "rows": cells}
+
+
+def _shown(measure: Measure, value: float) -> str:
+    return MISSING if pd.isna(value) else measure.show(value)
+
+
+def _change(measure: Measure, row: dict[str, Any]) -> str:
+    if row["option"] == BASELINE:
+        return ""
+    if pd.isna(row["difference"]):
+        return MISSING
+    change, low, high = (measure.show(row[name], signed=True) for name in ("difference", "low", "high"))
+    return change if pd.isna(row["low"]) else f"{change} ({low} to {high})"
+
+
+def _trouble(batch: Batch, row: dict[str, Any]) -> list[Any]:
+    what = f"Failed: {row['error']}"
+    if row["status"] != FAILED:
+        what = (
+            f"Stalled: {row['stall_people']:,.0f} people at ({row['stall_x']:.0f}, {row['stall_y']:.0f}) m "
+            f"from {row['stall_since_s']:,.0f} s"
+        )
+    setting = describe_setting(batch.experiment.settings[row["setting"] - 1])
+    return [row["option"] + (f", {setting}" if setting else ""), what, row["replication"], row["seed"]]
+
+
+def _figures(batch: Batch, folder: Path) -> Iterator[tuple[str, PageFigure]]:
+    drawings = {
+        "differences": (
+            figures.differences,
+            "Paired differences from the baseline, with 95% intervals. Blue is an improvement, "
+            "red a loss, and grey not detectable.",
+        ),
+        "factors": (figures.against_factors, "The ranking measure at each setting, with 95% intervals."),
+        "maps": (
+            figures.maps,
+            "The density grade in each spot's worst minute, averaged over the runs, on one scale. People "
+            "waiting outside are on no map: see the tables.",
+        ),
+    }
+    for name, (draw, caption) in drawings.items():
+        if figure := draw(batch):
+            yield name, embed_figure(figure, name, caption, folder)
+
+
+def _replay(batch: Batch, pool: Pool) -> Replay | None:
+    experiment, names = batch.experiment, [name for name in (BASELINE, leader(batch.overall)) if name]
+    jobs = [experiment.job(experiment.variant(batch.busiest, name), 1) for name in names]
+    recorded = sorted(pool.map(_record, jobs), key=lambda item: item[0])
+    runs = {names[index]: run for index, run in recorded if not isinstance(run, Failure)}
+    return embed_replay(runs, REPLAY_BYTES) if runs else None
+
+
+def _record(job: Job) -> tuple[Result, Recorder]:
+    from crowd.runner import run
+
+    recorder = Recorder()
+    return run(job.scenario, controls=[c.build() for c in job.controls], watchers=[recorder]), recorder

@@ -1,0 +1,118 @@
+"""The comparison page's figures. Each is None if it would have nothing to show."""
+
+import math
+from itertools import cycle
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+
+from crowd.scenario.base import as_line, is_number
+from crowd.site.layout import walkable_area
+from experiments.batch.design import BASELINE, cell
+from experiments.batch.measures import CROWDED, MEASURES, TIME_SPENT
+from experiments.batch.runner import Batch
+from experiments.batch.verdicts import direction
+from experiments.report import style
+from experiments.report.fieldwork_grades import short
+from experiments.report.map_layers import draw_layer, layer_key
+
+MOST_ROWS = 30
+MOST_MAPS = 12
+MOST_FACTORS = 6
+PANELS = (TIME_SPENT, "longest_queue", CROWDED, "peak_local_density_per_m2")
+SENSE_COLOURS = {1: style.SERIES_COLOURS[0], -1: style.SERIES_COLOURS[1], 0: style.MUTED}
+
+
+@style.styled()
+def differences(batch: Batch) -> Figure | None:
+    """Return the paired differences in the ranking measure and in the main others."""
+    options = [option for option in batch.overall["option"] if option != BASELINE][:MOST_ROWS]
+    rows = batch.comparison[batch.comparison["setting"] == batch.overall["setting"].iloc[0]]
+    rows = rows[rows["option"].isin(options) & rows["difference"].notna()]
+    names = [n for n in dict.fromkeys([batch.experiment.measure, *PANELS]) if n in set(rows["measure"])][:4]
+    if not names:
+        return None
+    figure = style.new_figure(10, 1.2 + 0.32 * len(options))
+    panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
+    for axes, name in zip(panels, names, strict=True):
+        axes.axvline(0, color=style.INK, linewidth=0.8)
+        for row in rows[rows["measure"] == name].to_dict("records"):
+            place, colour = options.index(row["option"]), SENSE_COLOURS[direction(row)]
+            axes.plot([row["low"], row["high"]], [place, place], color=colour, linewidth=2)
+            axes.plot(row["difference"], place, "o", color=colour, markersize=4.5)
+        axes.set_title(MEASURES[name].label, size=9.5)
+        axes.set_xlabel(f"Change, {MEASURES[name].unit}")
+        axes.grid(axis="y", color=style.FAINT)
+        axes.locator_params(axis="x", nbins=4)
+    panels[0].set_yticks(range(len(options)), map(short, options))
+    panels[0].set_ylim(len(options) - 0.5, -0.5)
+    return figure
+
+
+@style.styled()
+def against_factors(batch: Batch) -> Figure | None:
+    """Return the ranking measure against each factor, for the baseline and the leading options."""
+    experiment, measure = batch.experiment, MEASURES[batch.experiment.measure]
+    factors = list(experiment.settings[0])[:MOST_FACTORS]
+    if len(experiment.settings) < 2:
+        return None
+    options = list(dict.fromkeys([BASELINE, *batch.overall["option"]]))[: len(style.SERIES_COLOURS)]
+    rows = batch.comparison[
+        (batch.comparison["measure"] == experiment.measure) & (batch.comparison["setting"] > 0)
+    ]
+    across = min(len(factors), 3)
+    figure = style.new_figure(10 if across > 1 else 7.5, 0.8 + 3 * math.ceil(len(factors) / across))
+    for place, factor in enumerate(factors, 1):
+        axes = figure.add_subplot(math.ceil(len(factors) / across), across, place)
+        values = [cell(setting[factor]) for setting in experiment.settings]
+        numeric = all(map(is_number, values))
+        labels = list(dict.fromkeys(values))
+        x = np.array(values if numeric else [labels.index(value) for value in values])
+        order, joined = np.argsort(x, kind="stable"), numeric and len(factors) == 1
+        for option, colour in zip(options, cycle(style.SERIES_COLOURS[-1:] + style.SERIES_COLOURS[:-1])):
+            own = rows[rows["option"] == option].iloc[order]
+            look = {"color": colour, "markersize": 4, "linewidth": 1.2, "label": short(option)}
+            axes.errorbar(
+                x[order], own["mean"], own["mean_high"] - own["mean"], fmt="o-" if joined else "o", **look
+            )
+        if not numeric:
+            axes.set_xticks(
+                range(len(labels)), [short(str(label)) for label in labels], rotation=20, ha="right"
+            )
+        axes.set(xlabel=factor[-50:], ylabel=f"{measure.label}, {measure.unit}")
+    figure.legend(axes.containers, map(short, options), loc="outside lower center", ncols=4)
+    return figure
+
+
+@style.styled()
+def maps(batch: Batch) -> Figure | None:
+    """Return the options' grade maps in rank order after the baseline's, all to one scale."""
+    options = [name for name in dict.fromkeys([BASELINE, *batch.overall["option"]]) if len(batch.maps[name])]
+    scenarios = {name: batch.experiment.variant(batch.busiest, name).scenario for name in options[:MOST_MAPS]}
+    if not scenarios:
+        return None
+    areas = [walkable_area(scenario.site) for scenario in scenarios.values()]
+    x0, y0, x1, y1 = shapely.total_bounds(areas)
+    shape, margin = (y1 - y0) / (x1 - x0), 0.01 * max(x1 - x0, y1 - y0)
+    across = min(len(areas), 1 if shape < 0.15 else 2 if shape < 0.7 else 3 if shape < 2 else 6)
+    down = math.ceil(len(areas) / across)
+    figure = style.new_figure(10, 1.3 + down * (min(9.2 / across * shape, 5) + 0.42))
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    standard = next(iter(scenarios.values())).standard
+    for place, (axes, (name, scenario), area) in enumerate(
+        zip(panels, scenarios.items(), areas, strict=False)
+    ):
+        image = draw_layer(axes, batch.maps[name], "grade", standard, area=area)
+        for gate in scenario.gates:
+            axes.plot(*as_line(gate.line).xy, color=style.INK, linewidth=2, zorder=4)
+        axes.set(xlim=(x0 - margin, x1 + margin), ylim=(y0 - margin, y1 + margin))
+        axes.set_title(short(name), size=9.5, pad=3)
+        if place < len(areas) - across:
+            axes.set(xlabel="", xticklabels=[])
+        if place % across:
+            axes.set(ylabel="", yticklabels=[])
+    for spare in panels[len(areas) :]:
+        spare.set_axis_off()
+    layer_key(figure, list(panels), image, "grade", standard)
+    return figure
