@@ -90,7 +90,12 @@ def draw_site(
     names = _Names(axes)
     handles: list[Artist] = []
     for key, (noun, colour, hatch) in LOOKS.items():
-        fill = {"facecolor": to_rgba(colour, 0.25), "edgecolor": colour, "hatch": hatch, "linewidth": 1}
+        fill: dict[str, Any] = {
+            "facecolor": to_rgba(colour, 0.25),
+            "edgecolor": colour,
+            "hatch": hatch,
+            "linewidth": 1,
+        }
         if key == "observers":
             fill |= {"facecolor": to_rgba(colour, 0.08), "linestyle": "--"}
         for item in getattr(scenario, key):
@@ -128,7 +133,7 @@ def _frame(scenario: Scenario, view: Sequence[float] | None) -> tuple[float, flo
 
 
 def _draw_layers(axes: Axes, plan: Plan) -> list[Artist]:
-    layers = defaultdict(list)
+    layers: dict[str, list[np.ndarray]] = defaultdict(list)
     for layer, shape in plan.outlines:
         lines = shapely.get_rings(shape) if shape.geom_type == "Polygon" else [shape]
         name = layer if layer in layers or len(layers) < MOST_LAYERS - 1 else "others"
