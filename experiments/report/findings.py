@@ -97,7 +97,7 @@ def _observers(result: Result) -> Iterator[str]:
     for name, rows in observers[:MOST_OBSERVERS]:
         worst = rows.loc[rows[columns.DENSITY].idxmax()]
         if not worst[columns.DENSITY]:
-            yield f"Observer '{name}' counted no heads, and {rows['crossings'].sum():,} crossings."
+            yield f"Observer '{name}' found nobody in its area at any head count."
             continue
         length = "minute" if worst["interval_s"] == 60 else span(worst["interval_s"])
         start = moment(result.scenario, worst["start_s"], seconds=bool(worst["start_s"] % 60))

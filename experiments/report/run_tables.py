@@ -35,7 +35,7 @@ def headlines(result: Result) -> list[tuple[str, str]]:
 
 def observer_rows(result: Result) -> Rows:
     """Return each observer's totals, peaks and grades, and its video count's mean absolute error."""
-    table = []
+    table, crossings = [], result.observations.groupby("observer", observed=True)["crossings"].sum()
     for name, rows in series.by_observer(result):
         grades = rows[columns.LOS].dropna().astype(str)
         errors = [
@@ -43,7 +43,7 @@ def observer_rows(result: Result) -> Rows:
             for measure, decimals in ((columns.FLOW, 1), (columns.DENSITY, 3), (columns.SPEED, 1))
         ]
         peaks = [number(rows[columns.FLOW].max(), 1), number(rows[columns.DENSITY].max(), 2)]
-        table.append([name, number(rows["crossings"].sum()), *peaks, grades.max(), *errors])
+        table.append([name, number(crossings[name]), *peaks, grades.max(), *errors])
     return table
 
 

@@ -1,0 +1,1 @@
+"""A live Mesa SolaraViz page. It needs the `live` extra."""
