@@ -26,15 +26,14 @@ class Pedestrian(mesa.Agent):
         """Refuse: people leave by exits only, so that everyone is accounted for."""
         raise NotImplementedError("A pedestrian cannot be removed. People leave by reaching an exit.")
 
-    @property
-    def _row(self) -> np.void:
-        return self.model._row_of(self.unique_id)
+    def _get(self, name: str) -> float:
+        return float(self.model._field(self.unique_id, name))
 
     @property
     def position(self) -> tuple[float, float]:
         """The body's centre in metres, in the scenario's coordinates."""
-        row, origin = self._row, self.model._world.layout.origin
-        return float(row["x"] + origin[0]), float(row["y"] + origin[1])
+        origin = self.model._world.layout.origin
+        return float(self._get("x") + origin[0]), float(self._get("y") + origin[1])
 
     @property
     def x(self) -> float:
@@ -49,33 +48,33 @@ class Pedestrian(mesa.Agent):
     @property
     def speed_m_s(self) -> float:
         """Speed over about the last stride."""
-        return math.hypot(self._row["vx"], self._row["vy"])
+        return math.hypot(self._get("vx"), self._get("vy"))
 
     @property
     def free_speed_m_s(self) -> float:
         """Speed with nobody near. It may be set, from 0.05 to 3 m/s."""
-        return float(self._row["free_speed"])
+        return self._get("free_speed")
 
     @free_speed_m_s.setter
     def free_speed_m_s(self, speed_m_s: float) -> None:
         if not 0.05 <= speed_m_s <= 3:
             raise ValueError(f"A free speed is 0.05 to 3 m/s, not {speed_m_s}.")
-        self._row["free_speed"] = speed_m_s
+        self.model._field(self.unique_id, "free_speed")[...] = speed_m_s
 
     @property
     def facing_rad(self) -> float:
         """The way the chest faces, anticlockwise from +x."""
-        return math.atan2(self._row["face_y"], self._row["face_x"])
+        return math.atan2(self._get("face_y"), self._get("face_x"))
 
     @property
     def half_width(self) -> float:
         """Half the shoulders, in metres."""
-        return float(self._row["half_width"])
+        return self._get("half_width")
 
     @property
     def half_depth(self) -> float:
         """Half the chest, in metres."""
-        return float(self._row["half_depth"])
+        return self._get("half_depth")
 
     @property
     def kind(self) -> str:
@@ -90,8 +89,8 @@ class Pedestrian(mesa.Agent):
     @property
     def delay_s(self) -> float:
         """Time lost so far, outside and on the site."""
-        return float(self._entry["entered_s"] - self._entry["arrived_s"] + max(self._row["lost_s"], 0))
+        return float(self._entry["entered_s"] - self._entry["arrived_s"] + max(self._get("lost_s"), 0))
 
     @property
     def _entry(self) -> np.void:
-        return self.model._roster[self._row["id"] - 1]
+        return self.model._roster[int(self._get("id")) - 1]

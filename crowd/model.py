@@ -68,12 +68,12 @@ class CrowdModel(mesa.Model):
         self._world = world = World(setup)
         self._roster = draw_roster(setup)
         self._instruments = Instruments(setup, world, len(self._roster))
-        self._walkers = Walkers(
-            world.rules, world.coarse.cells, world.grid.ground, world.routing.ways, threads
+        ground = world.grid.ground._replace(permits=np.zeros(len(self._roster) + 1, dtype=np.uint64))
+        self._walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads
         )
         self._sources = Sources(setup, world.layout, world.journeys, self._roster)
         self._groups = Groups(self._roster["group"].max(initial=NOBODY) + 1, world.layout.period_m)
-        self.gates = Gates(setup.gates, world.barriers, world.grid.ground.barriers)
+        self.gates = Gates(setup.gates, world.barriers, ground)
         self.observers = self._instruments.cameras
         self._demand_ends_s = demand_ends_s(setup)
         self._exit_of_goal = np.array([goal.exit for goal in world.journeys.goals])
@@ -115,7 +115,7 @@ class CrowdModel(mesa.Model):
     @property
     def inside(self) -> int:
         """How many are on the site."""
-        return len(self._walkers.people)
+        return self._walkers.people.size
 
     @property
     def waiting(self) -> int:
@@ -145,26 +145,27 @@ class CrowdModel(mesa.Model):
         self._rows = None
 
     def _release(self, movement: Movement) -> None:
-        leavers = movement.people.take(np.flatnonzero(movement.people["left_at"]))
+        leavers = movement.people.take(np.flatnonzero(movement.people.column("left_at")))
         self._walkers.drop_leavers()
-        if len(leavers):
-            rows = leavers["id"] - 1
-            self._roster["exited_s"][rows] = movement.start_s + leavers["left_at"] / self._walkers.steps_per_s
-            self._roster["lost_s"][rows] = leavers["lost_s"]
-            self._roster["exit"][rows] = self._exit_of_goal[leavers["goal"]]
-            self.exited += len(leavers)
-            for person_id in leavers["id"].tolist():
+        if leavers.size:
+            rows = leavers.column("id") - 1
+            self._roster["exited_s"][rows] = movement.start_s + leavers.column("left_at") / self._walkers.steps_per_s
+            self._roster["lost_s"][rows] = leavers.column("lost_s")
+            self._roster["exit"][rows] = self._exit_of_goal[leavers.column("goal")]
+            self.exited += leavers.size
+            for person_id in leavers.column("id").tolist():
                 self.deregister_agent(self._pedestrians.pop(person_id))
 
     def _show(self) -> None:
         for watcher in self._watchers:
             watcher.watch(self)
 
-    def _row_of(self, person_id: int) -> np.void:
+    def _field(self, person_id: int, name: str) -> np.ndarray:
+        """Return a view of one person's entry in one column."""
         if person_id not in self._pedestrians:
             raise AgentGoneError(f"Pedestrian {person_id} has left the site.")
         people = self._walkers.people
         if self._rows is None:
             self._rows = np.empty(len(self._roster) + 1, dtype=np.int32)
-            self._rows[people["id"]] = np.arange(len(people))
-        return people[self._rows[person_id]]
+            self._rows[people.column("id")] = np.arange(people.size)
+        return people.column(name)[self._rows[person_id], ...]

@@ -6,7 +6,8 @@ from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import aim
 from crowd.walking.lookup import contains, locate
-from crowd.walking.neighbours import shape_of
+from crowd.walking.move import shape_of
+from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, Ground, Person, Rules, Shapes, Ways
 
 TRIES = 40  # places that a person considers each second
@@ -46,8 +47,8 @@ def _anywhere(triangles: np.ndarray, pick: float, u: float, v: float) -> tuple[f
 
 @kernel
 def enter(
-    newcomers: np.ndarray,
-    people: np.ndarray,
+    newcomers: People,
+    people: People,
     near: np.ndarray,
     triangles: np.ndarray,
     rooms: Shapes,
@@ -63,13 +64,13 @@ def enter(
     `near` is scratch space for a row number for each of `people`.
     """
     box, found = rooms.bounds[source], 0
-    for i in range(len(people)):
-        x, y = people[i].x, people[i].y
+    for i in range(people.size):
+        x, y = one(people, i).x, one(people, i).y
         if box[1] - NEAR_M < y < box[3] + NEAR_M and (period_m > 0 or box[0] - NEAR_M < x < box[2] + NEAR_M):
             near[found] = i
             found += 1
-    for placed in range(len(newcomers)):
-        person, before = newcomers[placed], newcomers[max(placed - 1, 0)]
+    for placed in range(newcomers.size):
+        person, before = one(newcomers, placed), one(newcomers, max(placed - 1, 0))
         for attempt in range(TRIES + 1):
             if attempt == TRIES:
                 return placed
@@ -85,11 +86,12 @@ def enter(
             else:
                 pick = draws.uniform(rules.seed, person.id, step, purpose + 2)
                 person.x, person.y = _anywhere(triangles, pick, u, v)
-            aim(person, locate(ground, person.x, person.y)[1], person.stand_until, ground, ways)
+            person.tile, cell = locate(ground, person.x, person.y)
+            aim(person, cell, person.stand_until, ground, ways)
             person.face_x, person.face_y = person.want_x, person.want_y
             crowded = False
             for k in range(found + placed):
-                other = people[near[k]] if k < found else newcomers[k - found]
+                other = one(people, near[k]) if k < found else one(newcomers, k - found)
                 if _crowds(person, other, gap_m, period_m, rules):
                     crowded = True
                     break
@@ -97,4 +99,4 @@ def enter(
                 break
         if step < person.stand_until:
             person.ground_pace = 0
-    return len(newcomers)
+    return newcomers.size

@@ -9,7 +9,8 @@ from crowd.control.barriers import Barrier
 from crowd.scenario.features import Gate
 from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import kernel
-from crowd.walking.state import METERED, OPEN, SHUT
+from crowd.walking.people import People, one
+from crowd.walking.state import METERED, OPEN, SHUT, Ground
 from crowd.walking.walkers import Movement
 
 APPROACH_M = 3.5  # more than anyone walks in a second
@@ -71,19 +72,19 @@ class Meter:
 class Gates(dict[str, Meter]):
     """The gates by name, and the state of every barrier."""
 
-    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], states: np.ndarray) -> None:
+    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], ground: Ground) -> None:
         super().__init__(
             (gate.name, Meter(gate, np.ravel(barrier.shape.coords)))
             for gate, barrier in zip(gates, barriers, strict=False)
         )
-        self.barriers, self.states = barriers, states
+        self.barriers, self.states, self._permits = barriers, ground.barriers, ground.permits
 
-    def operate(self, time_s: int, people: np.ndarray, density_of: Callable[[str], float]) -> None:
+    def operate(self, time_s: int, people: People, density_of: Callable[[str], float]) -> None:
         """Set every barrier for the coming second. Permits go to the nearest of those who approach."""
         for number, barrier in enumerate(self.barriers):
             self.states[number] = SHUT if barrier.reopens_in_s(time_s) else OPEN
         if self:
-            people["permits"] = 0
+            self._permits[people.column("id")] = 0
         for number, meter in enumerate(self.values()):
             meter.react(time_s, density_of)
             allowance = meter.allowance(time_s)
@@ -91,10 +92,10 @@ class Gates(dict[str, Meter]):
                 self.states[number] = SHUT
             elif allowance is not None and self.states[number] == OPEN:
                 self.states[number] = METERED
-                rows, distances = np.empty(len(people), dtype=np.int64), np.empty(len(people))
+                rows, distances = np.empty(people.size, dtype=np.int64), np.empty(people.size)
                 found = _approaching(people, meter.line, rows, distances)
                 nearest = rows[np.argsort(distances[:found], kind="stable")[:allowance]]
-                people["permits"][nearest] |= np.uint64(1 << number)
+                self._permits[people.column("id")[nearest]] |= np.uint64(1 << number)
 
     def count(self, movement: Movement) -> None:
         """Book who crossed each gate."""
@@ -103,11 +104,11 @@ class Gates(dict[str, Meter]):
 
 
 @kernel
-def _approaching(people: np.ndarray, line: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> int:
+def _approaching(people: People, line: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> int:
     dx, dy = line[2] - line[0], line[3] - line[1]
     length, found = math.hypot(dx, dy), 0
-    for i in range(len(people)):
-        person = people[i]
+    for i in range(people.size):
+        person = one(people, i)
         offset = right_of(line, person.x, person.y) / length
         if abs(offset) > APPROACH_M or person.ground_pace == 0:
             continue
@@ -122,14 +123,14 @@ def _approaching(people: np.ndarray, line: np.ndarray, rows: np.ndarray, distanc
 
 
 @kernel
-def _crossings(people: np.ndarray, trail: np.ndarray, line: np.ndarray) -> int:
+def _crossings(people: People, trail: np.ndarray, line: np.ndarray) -> int:
     """Count those who ended the second on the other side, by way of the line."""
     near, count = 2 * APPROACH_M * math.hypot(line[2] - line[0], line[3] - line[1]), 0
-    for i in range(len(people)):
-        if abs(right_of(line, trail[0, i, 0], trail[0, i, 1])) < near:
+    for i in range(people.size):
+        if abs(right_of(line, trail[0, 0, i], trail[0, 1, i])) < near:
             times = 0
             for moment in range(len(trail) - 1):
-                a, b = trail[moment, i], trail[moment + 1, i]
+                a, b = trail[moment, :, i], trail[moment + 1, :, i]
                 times += abs(b[0] - a[0]) < 2 and crossing_place(line, a[0], a[1], b[0], b[1]) != MISSED
             count += times & 1
     return count

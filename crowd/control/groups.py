@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from crowd.walking.jit import kernel
+from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY
 
 # Choices of ours.
@@ -21,18 +22,18 @@ class Groups:
     def __init__(self, count: int, period_m: float) -> None:
         self._sums, self._period_m = np.zeros((count, 3)), period_m
 
-    def gather(self, people: np.ndarray) -> None:
+    def gather(self, people: People) -> None:
         """Set members' pace and drift for the coming second."""
         if len(self._sums):
             _gather(people, self._sums, self._period_m)
 
 
 @kernel
-def _gather(people: np.ndarray, centres: np.ndarray, period_m: float) -> None:
+def _gather(people: People, centres: np.ndarray, period_m: float) -> None:
     """`centres` holds each group's size and mean position. Sizes are 0 before and after."""
     for stage in range(3):
-        for i in range(len(people)):
-            person = people[i]
+        for i in range(people.size):
+            person = one(people, i)
             if person.group == NOBODY:
                 continue
             centre = centres[person.group]

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import shapely
 
-from crowd.walking import neighbours
 from crowd.walking.jit import kernel
 from crowd.walking.journey import face_the_way
 from crowd.walking.lookup import contains, locate
-from crowd.walking.state import Cells, Ground, Rules, Shapes, f32
-from crowd.walking.step import look_around, wrap
+from crowd.walking.people import People, one
+from crowd.walking.state import NOBODY, Cells, Ground, Rules, Shapes, f32
+from crowd.walking.step import look_around
 from crowd.walking.walkers import Walkers
 from crowd.walking.walls import feel_walls, slide_along_walls
 
@@ -72,30 +72,30 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
     rules = walkers.rules._replace(skin=f32(SKIN_M), sight=f32(0))
     cells, ground = walkers.cells, walkers.ground
     least, rounds_since = math.inf, 0
-    neighbours.find_cells(walkers.people, cells, walkers.index)
+    walkers.refresh(SKIN_M)
     walkers.drop_leavers()
     people = walkers.people
     for round_ in range(MAX_ROUNDS):
         if round_ in (0, 10, 30):
             face_the_way(people, 0, ground, walkers.ways)
-        walkers.publish(rules)
+        walkers.refresh(SKIN_M)
+        walkers.publish()
         walkers.share(look_around, rules, cells, walkers.index, ground)
         overlap = _part(people, rules, cells, ground, areas, area_by_id, False)
         if overlap == 0:
-            people["vx"] = people["vy"] = 0
-            people["gap"] = people["other_gap"] = walkers.rules.sight
+            people.column("step_x")[:] = people.column("step_y")[:] = 0
+            people.column("gap")[:] = people.column("other_gap")[:] = walkers.rules.sight
             return None
         least, rounds_since = (overlap, 0) if overlap < 0.9 * least else (least, rounds_since + 1)
         if rounds_since > PATIENCE:
             break
         _part(people, rules, cells, ground, areas, area_by_id, True)
-        neighbours.find_cells(people, cells, walkers.index)
-    return int(people["id"][np.argmax(people["overlap"])])
+    return int(people.column("id")[np.argmax(people.column("overlap"))])
 
 
 @kernel
 def _part(
-    people: np.ndarray,
+    people: People,
     rules: Rules,
     cells: Cells,
     ground: Ground,
@@ -105,25 +105,24 @@ def _part(
 ) -> float:
     """Move people out of their overlaps, or else only add up the overlaps that go deeper than the skins."""
     overlap = 0.0
-    for i in range(len(people)):
-        person = people[i]
-        tile, _ = locate(ground, person.x, person.y)
+    for i in range(people.size):
+        person = one(people, i)
         if not move:
-            feel_walls(person, tile, rules, ground)
+            feel_walls(person, rules, ground)
             overlap += max(person.overlap - f32(1.5 * SKIN_M), 0)
             continue
-        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.vx * f32(person.overlap > 0)
-        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.vy * f32(person.overlap > 0)
+        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.step_x * f32(person.overlap > 0)
+        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.step_y * f32(person.overlap > 0)
         shorten = f32(0.1) / max(abs(step_x) + abs(step_y), f32(0.1))
         x, y = person.x, person.y
         for along_x, along_y in ((1, 1), (1, 0), (0, 1), (0, 0)):  # slide along the area's edge
-            person.vx, person.vy = slide_along_walls(
-                person, f32(along_x) * shorten * step_x, f32(along_y) * shorten * step_y, tile, rules, ground
-            )
-            person.x, person.y = x + person.vx, y + person.vy
+            person.step_x, person.step_y = along_x * shorten * step_x, along_y * shorten * step_y
+            slide_along_walls(person, rules, ground)
+            person.x, person.y = x + person.step_x, y + person.step_y
             if cells.period > 0:
-                wrap(person, cells)
+                person.x = cells.seam + (person.x - cells.seam) % cells.period
             if contains(areas, area_by_id[person.id - 1], person.x, person.y):
                 break
             person.x, person.y = x, y
+        person.tile, person.wall = locate(ground, person.x, person.y)[0], NOBODY
     return overlap

@@ -8,6 +8,7 @@ from crowd.control.journeys import Journeys, Route
 from crowd.errors import InputError
 from crowd.scenario.base import as_area, place
 from crowd.scenario.schema import Scenario
+from crowd.site.basins import Basins, blocks_of
 from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid
 from crowd.site.layout import Layout
@@ -15,6 +16,7 @@ from crowd.site.marching import ANY_WAY, MAX_COST, ROOMY, march
 from crowd.site.raster import pack_shapes
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M, cell_at
+from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, TILE, Cells, Ways, f32
 
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
@@ -22,8 +24,9 @@ WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width awa
 RESERVED_COST = 8.0  # in a zone that is kept for others
 OFF_LANE_COST = 1.5  # outside the zones that are kept for one's own kind
 TOLERATED_SLOWNESS = 1.5  # nobody detours round a crowd that is no slower than this
-FREE_WALKERS_PER_M2 = 0.15  # imagined everywhere, so that one slow person is not a queue
-MEMORY = 0.5  # the weight of the earlier estimate, which keeps a crowd from swinging between two ways
+FREE_WALKERS_PER_M2 = 0.05  # imagined everywhere, so that one slow person is not a queue
+QUEUE_REACH_M = 2.5  # ground this near a queue counts as part of it, or everyone would run round the side
+MEMORY = 0.8  # the weight of the earlier estimate, which keeps a crowd from swinging between two ways
 NOTICED_CHANGE = 0.5
 REVISION_S = (4.0, 60.0)
 REVISION_PERSON_S_PER_M2 = 15.0  # revisions are spaced so that they cost less than the walking between them
@@ -64,22 +67,23 @@ class Routing:
         self._slowness = np.ones(len(coarse.area_m2), dtype=f32)
         self._in_fields = self._slowness.copy()
         self._due_s = REVISION_S[0]
-        plain = layout.is_convex and not self._closable
+        blocks = blocks_of(layout.area)
         self._revised = [
-            scenario.revise_routes and not layout.period_m and (len(route.goals) > 1 or not plain)
+            scenario.revise_routes and not layout.period_m and (len(route.goals) > 1 or bool(blocks))
             for route in journeys.routes
         ]
+        self._basins = Basins(grid, blocks) if any(self._revised) else None
         for number in range(len(journeys.routes)):
             self._require_ways(number, self._march(number))
 
-    def update(self, time_s: int, people: np.ndarray) -> None:
+    def update(self, time_s: int, people: People) -> None:
         """Revise the fields if a way has closed or opened, or if it is time and the queues have changed."""
         waits_s = [barrier.reopens_in_s(time_s) for barrier, _ in self._closable]
         switched = [wait > 0 for wait in waits_s] != [wait > 0 for wait in self._waits_s]
-        if not switched and (time_s < self._due_s or not len(people)):
+        if not switched and (time_s < self._due_s or not people.size):
             return
         effort = REVISION_PERSON_S_PER_M2 * self._layout.area.area * max(sum(self._revised), 1)
-        self._due_s = time_s + np.clip(effort / max(len(people), 1), *REVISION_S)
+        self._due_s = time_s + np.clip(effort / max(people.size, 1), *REVISION_S)
         queues_changed = any(self._revised) and self._estimate_slowness(people)
         closures_changed, self._waits_s = waits_s != self._waits_s, waits_s
         shut = {barrier.exit for (barrier, _), wait in zip(self._closable, waits_s, strict=True) if wait}
@@ -88,7 +92,7 @@ class Routing:
             if closures_changed or (revised and queues_changed):
                 self._march(number)
 
-    def _estimate_slowness(self, people: np.ndarray) -> bool:
+    def _estimate_slowness(self, people: People) -> bool:
         """Update how slowly people are getting on in each map square, and tell if that changed much."""
         present, progress = np.zeros((2, len(self._slowness)), dtype=f32)
         _spread_progress(people, self._coarse.cells, present, progress)
@@ -107,17 +111,20 @@ class Routing:
         route, grid = self._journeys.routes[number], self._grid
         goals = [goal for goal in route.goals if self.ways.goal_open[goal]] or list(route.goals)
         flags = self._flags[route.half_width_m]
-        seeds = np.concatenate([self._seeds[goal] for goal in goals])
-        seeds = seeds[flags[seeds] & ROOMY > 0]
-        cost = self._costs(route, self._revised[number], {self._journeys.goals[goal].exit for goal in goals})
-        return march(grid, seeds, cost, flags, self.ways.headings[number])
+        seeds = [self._seeds[goal][flags[self._seeds[goal]] & ROOMY > 0] for goal in goals]
+        cost = self._costs(route, {self._journeys.goals[goal].exit for goal in goals})
+        headings = self.ways.headings[number]
+        if self._basins and self._revised[number] and self._in_fields.max() > 1:
+            expected = cost.copy()
+            _slow_by_queues(grid.corners, grid.cell_m, self._coarse.cells, self._in_fields, expected)
+            order = march(grid, np.concatenate(seeds), expected, flags, headings)
+            flags = self._basins.fenced(flags, seeds, order, headings)
+        return march(grid, np.concatenate(seeds), cost, flags, headings)
 
-    def _costs(self, route: Route, with_queues: bool, own_exits: set[int]) -> np.ndarray:
+    def _costs(self, route: Route, own_exits: set[int]) -> np.ndarray:
         grid = self._grid
         cost = np.empty(grid.size, dtype=f32)
         _cost_near_walls(grid.clearance, route.half_width_m, cost)
-        if with_queues and self._in_fields.max() > 1:
-            _slow_by_queues(grid.corners, grid.cell_m, self._coarse.cells, self._in_fields, cost)
         if route.own_zones:
             cost *= OFF_LANE_COST
             cost[np.unique(np.concatenate([self._reserved[name] for name in route.own_zones]))] /= (
@@ -153,9 +160,11 @@ class Routing:
             shape - shape.buffer(-thickness_m) if shape.area else shape.buffer(thickness_m / 2)
         )
 
-    def _require_ways(self, number: int, reached: np.ndarray) -> None:
+    def _require_ways(self, number: int, order: np.ndarray) -> None:
         """The plan has a way from every start. This checks that one-way zones and the grid leave one."""
         grid, route = self._grid, self._journeys.routes[number]
+        reached = np.zeros(grid.size, dtype=np.bool_)
+        reached[order] = True
         stranded = ~reached & (self._flags[route.half_width_m] & ROOMY > 0)
         for key, start in self._journeys.starts[number] if stranded.any() or not reached.any() else ():
             near = grid.mask(shapely.buffer(start, 0.71 * grid.cell_m))
@@ -170,15 +179,18 @@ class Routing:
 
 
 @kernel
-def _spread_progress(people: np.ndarray, cells: Cells, present: np.ndarray, progress: np.ndarray) -> None:
-    """Share each person, and their progress, among the map squares within 1.5 m."""
-    for i in range(len(people)):
-        x, y, ease = people[i].x - cells.x0, people[i].y - cells.y0, min(max(people[i].ease, 0), 1)
-        for row in range(int(y) - 1, int(y) + 2):
-            for column in range(int(x) - 1, int(x) + 2):
+def _spread_progress(people: People, cells: Cells, present: np.ndarray, progress: np.ndarray) -> None:
+    """Share each person, and their progress, among the map squares within QUEUE_REACH_M."""
+    squares = int(QUEUE_REACH_M)
+    for i in range(people.size):
+        person = one(people, i)
+        x, y, ease = person.x - cells.x0, person.y - cells.y0, min(max(person.ease, 0), 1)
+        for row in range(int(y) - squares, int(y) + squares + 1):
+            in_row = (QUEUE_REACH_M - abs(row + 0.5 - y)) / QUEUE_REACH_M**4
+            for column in range(int(x) - squares, int(x) + squares + 1):
                 square = cell_at(cells, row, column * CELLS_PER_M)
                 if square != cell_at(cells, row, column * CELLS_PER_M + 1):
-                    weight = (1.5 - abs(column + 0.5 - x)) * (1.5 - abs(row + 0.5 - y)) / 1.5**4
+                    weight = in_row * (QUEUE_REACH_M - abs(column + 0.5 - x))
                     present[square // CELLS_PER_M] += weight
                     progress[square // CELLS_PER_M] += weight * ease
 
@@ -193,7 +205,7 @@ def _cost_near_walls(clearance: np.ndarray, half_width_m: float, cost: np.ndarra
 def _slow_by_queues(
     corners: np.ndarray, cell_m: float, cells: Cells, slowness: np.ndarray, cost: np.ndarray
 ) -> None:
-    """Multiply each fine cell's cost by the slowness between the four nearest map squares."""
+    """Add to each fine cell's cost the excess slowness between the four nearest map squares."""
     rows, columns = cells.blocks.shape[0] - 2, cells.blocks.shape[1] * 8 - 2
     for line in range(TILE, len(cost) // TILE):
         tile = line * TILE // TILE_CELLS
@@ -209,4 +221,5 @@ def _slow_by_queues(
                     above = cell_at(cells, row + 1, (column + side) * CELLS_PER_M)
                     low, high = slowness[square // CELLS_PER_M], slowness[above // CELLS_PER_M]
                     west, east = east, low + (high - low) * (y - row)
-            cost[line * TILE + place_in_line] *= max(west + (east - west) * (x - column), 1)
+            cell = line * TILE + place_in_line
+            cost[cell] = min(cost[cell] + max(west + (east - west) * (x - column) - 1, 0), MAX_COST)

@@ -13,7 +13,8 @@ from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
-from crowd.walking.state import NOBODY, PERSON
+from crowd.walking.people import People
+from crowd.walking.state import NOBODY
 from crowd.walking.walkers import Walkers
 
 DENSEST_PACKING = math.pi / math.sqrt(12)  # the share of a plane that like ellipses can cover
@@ -61,13 +62,13 @@ class Sources:
         }
         self._most = [int(MAX_ENTRIES_PER_M2 * room.buffer(0.3).area) + 1 for room in rooms]
         bodies = [body_of(kind, scenario.profile) for kind in scenario.all_kinds.values()]
-        self._templates = np.zeros(len(bodies), dtype=PERSON)
-        self._templates["half_width"] = [body.shoulders_m / 2 for body in bodies]
-        self._templates["half_depth"] = [body.chest_m / 2 for body in bodies]
+        self._templates = People.blank(len(bodies))
+        self._templates.column("half_width")[:] = [body.shoulders_m / 2 for body in bodies]
+        self._templates.column("half_depth")[:] = [body.chest_m / 2 for body in bodies]
         for field in ("want_x", "pace", "ease", "ground_pace"):
-            self._templates[field] = 1
-        self._templates["gap"] = self._templates["other_gap"] = np.inf
-        self._templates["wall"] = NOBODY
+            self._templates.column(field)[:] = 1
+        self._templates.column("gap")[:] = self._templates.column("other_gap")[:] = np.inf
+        self._templates.column("wall")[:] = NOBODY
 
     def place_starters(self, walkers: Walkers) -> np.ndarray:
         """Put everyone who is present at the start on the site, and return their rows in the roster."""
@@ -78,8 +79,8 @@ class Sources:
         for number in np.unique(source_of[rows]):
             own = source_of[rows] == number
             rng = np.random.default_rng([scenario.seed, PLACEMENT_STREAM, number])
-            points = placement.scatter(self._journeys.standing_room[number], people["group"][own], rng)
-            people["x"][own], people["y"][own] = points.T
+            points = placement.scatter(self._journeys.standing_room[number], people.column("group")[own], rng)
+            people.column("x")[own], people.column("y")[own] = points.T
         walkers.add(people)
         areas = pack_shapes([self._layout.local(as_area(source.area)) for source in scenario.sources])
         if crowded := placement.make_room(walkers, areas, source_of[rows]):
@@ -107,23 +108,23 @@ class Sources:
             newcomers, people = self._people(rows, time_s), walkers.people
             where = (self._triangles[number], self._rooms, number, time_s * walkers.steps_per_s)
             world = (self._layout.period_m, walkers.rules, walkers.ground, walkers.ways)
-            placed = enter(newcomers, people, np.empty(len(people), dtype=np.int64), *where, *world)
-            walkers.add(newcomers[:placed])
+            placed = enter(newcomers, people, np.empty(people.size, dtype=np.int64), *where, *world)
+            walkers.add(newcomers._replace(size=placed))
             self._roster["entered_s"][rows[:placed]] = time_s
             self._queues[number] = queue[placed:]
             admitted += rows[:placed].tolist()
         self.entered += len(admitted)
         return admitted
 
-    def _people(self, rows: np.ndarray, time_s: int) -> np.ndarray:
+    def _people(self, rows: np.ndarray, time_s: int) -> People:
         entries = self._roster.take(rows)
         people = self._templates.take(entries["kind"])
-        people["id"], people["group"], people["free_speed"] = (
+        people.column("id")[:], people.column("group")[:], people.column("free_speed")[:] = (
             rows + 1,
             entries["group"],
             entries["free_speed"],
         )
-        people["leg"] = self._journeys.first_leg[entries["source"], entries["kind"], entries["choice"]]
+        people.column("leg")[:] = self._journeys.first_leg[entries["source"], entries["kind"], entries["choice"]]
         stands_s = np.minimum(entries["start_delay_s"], self._scenario.duration_s)
-        people["stand_until"] = np.rint((time_s + stands_s.astype(float)) / self._scenario.dt_s)
+        people.column("stand_until")[:] = np.rint((time_s + stands_s.astype(float)) / self._scenario.dt_s)
         return people

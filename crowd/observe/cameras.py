@@ -16,6 +16,7 @@ from crowd.site.raster import pack_shapes
 from crowd.walking.crossing import MISSED, crossing_place, right_of, share_inside
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import contains
+from crowd.walking.people import People, one
 from crowd.walking.state import Shapes
 from crowd.walking.walkers import Movement
 
@@ -118,7 +119,7 @@ class Cameras(dict[str, Camera]):
 
 @kernel
 def _tally(
-    people: np.ndarray,
+    people: People,
     trail: np.ndarray,
     area: Shapes,
     line: np.ndarray,
@@ -133,22 +134,22 @@ def _tally(
         tallies[tally] = 0
     steps, length = len(trail) - 1, math.hypot(line[2] - line[0], line[3] - line[1])
     normal_x, normal_y = (line[3] - line[1]) / length, (line[0] - line[2]) / length
-    for i in range(len(people)):
-        x, y = np.float64(trail[0, i, 0]), np.float64(trail[0, i, 1])
+    for i in range(people.size):
+        x, y = np.float64(trail[0, 0, i]), np.float64(trail[0, 1, i])
         if x < view[0] or y < view[1] or x > view[2] or y > view[3]:
             continue
-        person = people[i]
+        person = one(people, i)
         last = person.left_at if person.left_at else steps
         for head_count, moment in ((HEADS_START, 0), (HEADS_MIDDLE, middle), (HEADS_END, steps)):
             if moment < last or not person.left_at:
-                tallies[head_count] += contains(area, 0, trail[moment, i, 0], trail[moment, i, 1])
+                tallies[head_count] += contains(area, 0, trail[moment, 0, i], trail[moment, 1, i])
         if period_m:  # having gone far from the line, one counts again on the next lap
             apart = abs(x - (line[0] + line[2]) / 2) % period_m
             counted[person.id] &= min(apart, period_m - apart) < (period_m + abs(line[2] - line[0])) / 4
         sense = 1.0 if person.want_x * normal_x + person.want_y * normal_y >= 0 else -1.0
         person_steps = path_m = across_m = 0.0
         for moment in range(1, last + 1):
-            x1, y1 = np.float64(trail[moment, i, 0]), np.float64(trail[moment, i, 1])
+            x1, y1 = np.float64(trail[moment, 0, i]), np.float64(trail[moment, 1, i])
             jump = 0.0
             if period_m and abs(x1 - x) > period_m / 2:
                 jump = period_m if x1 > x else -period_m

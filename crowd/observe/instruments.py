@@ -15,6 +15,7 @@ from crowd.observe.stalls import Stalls
 from crowd.result import Result
 from crowd.scenario.schema import Scenario
 from crowd.walking.jit import kernel
+from crowd.walking.people import People, one
 from crowd.walking.walkers import Movement
 from crowd.world import World
 
@@ -45,7 +46,7 @@ class Instruments:
         self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
         self._stalls = Stalls(world.layout, world.barriers, people)
         self._timeline: list[tuple[float, ...]] = []
-        self._fullest_s, self._fullest = 0, np.zeros(0)
+        self._fullest_s, self._fullest = 0, People.blank(0)
         self._trajectories: TrajectoryFile | None = None
 
     def write_trajectories(self, path: Path) -> "TrajectoryFile":
@@ -70,22 +71,22 @@ class Instruments:
         counts = (model.time_s, model.arrived, model.entered, model.exited, model.inside, model.waiting)
         density = self._maps.density_now if self._maps and model.time_s else math.nan
         self._timeline.append((*counts, model.waiting + _queueing(people), density))
-        if len(people) >= NEW_HIGH * len(self._fullest):
-            self._fullest_s, self._fullest = model.time_s, people.take(np.arange(len(people)))
+        if people.size >= NEW_HIGH * self._fullest.size:
+            self._fullest_s, self._fullest = model.time_s, people.take(np.arange(people.size))
 
-    def ellipses(self, people: np.ndarray, roster: np.ndarray) -> pd.DataFrame:
-        """Return PERSON records as a table in the scenario's coordinates, in order of id."""
-        people = people.take(np.argsort(people["id"]))
-        kinds = pd.Categorical.from_codes(roster["kind"][people["id"] - 1], list(self._scenario.all_kinds))
+    def ellipses(self, people: People, roster: np.ndarray) -> pd.DataFrame:
+        """Return people as a table in the scenario's coordinates, in order of id."""
+        people = people.take(np.argsort(people.column("id")))
+        kinds = pd.Categorical.from_codes(roster["kind"][people.column("id") - 1], list(self._scenario.all_kinds))
         return pd.DataFrame(
             {
-                "id": people["id"],
-                "x": people["x"] + self._layout.origin[0],
-                "y": people["y"] + self._layout.origin[1],
-                "facing_rad": np.arctan2(people["face_y"], people["face_x"]),
-                "half_width": people["half_width"],
-                "half_depth": people["half_depth"],
-                "speed_m_s": np.hypot(people["vx"], people["vy"]),
+                "id": people.column("id"),
+                "x": people.column("x") + self._layout.origin[0],
+                "y": people.column("y") + self._layout.origin[1],
+                "facing_rad": np.arctan2(people.column("face_y"), people.column("face_x")),
+                "half_width": people.column("half_width"),
+                "half_depth": people.column("half_depth"),
+                "speed_m_s": np.hypot(people.column("vx"), people.column("vy")),
                 "kind": kinds,
             }
         )
@@ -115,8 +116,8 @@ class Instruments:
 
 
 @kernel
-def _queueing(people: np.ndarray) -> int:
+def _queueing(people: People) -> int:
     count = 0
-    for i in range(len(people)):
-        count += people[i].ease < QUEUEING_SHARE * people[i].ground_pace
+    for i in range(people.size):
+        count += one(people, i).ease < QUEUEING_SHARE * one(people, i).ground_pace
     return count

@@ -11,6 +11,7 @@ from crowd.site.coarse import CoarseGrid
 from crowd.site.layout import Layout
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M
+from crowd.walking.people import People, one
 from crowd.walking.state import f32
 from crowd.walking.walkers import Walkers
 
@@ -44,17 +45,18 @@ class Maps:
 
     def record(self, time_s: int, walkers: Walkers) -> None:
         """Take one sample."""
-        people, rules = walkers.people, walkers.rules._replace(skin=f32(0))
+        people, rules = walkers.people, walkers.rules
         self.density_now = 0.0
-        if len(people):
-            walkers.publish(rules)
-            measures = np.empty((len(people), around.MEASURES), dtype=f32)
+        if people.size:
+            walkers.refresh(skin_m=0)
+            walkers.publish()
+            measures = np.empty((people.size, around.MEASURES), dtype=f32)
             walkers.share(around.survey, rules, walkers.cells, walkers.index, measures)
             sums = (self._layers, self._person_s)
             densest = _add(people, walkers.index.cell[0], measures, self._block_m2, self._limits, *sums)
             self.density_now = float(measures[densest, around.LOCAL_DENSITY])
             if self.density_now > self.peak[0]:
-                x, y = self._layout.origin + (people["x"][densest], people["y"][densest])  # noqa: RUF005
+                x, y = self._layout.origin + (people.column("x")[densest], people.column("y")[densest])  # noqa: RUF005
                 self.peak = (self.density_now, time_s, float(x), float(y))
         self._seconds += 1
         if self._seconds % MINUTE_S == 0:
@@ -116,7 +118,7 @@ class Maps:
 
 @kernel
 def _add(
-    people: np.ndarray,
+    people: People,
     cells: np.ndarray,
     measures: np.ndarray,
     block_m2: np.ndarray,
@@ -126,12 +128,12 @@ def _add(
 ) -> int:
     """Add a sample to the maps and the tallies, and return who has the highest local density."""
     densest = 0
-    for i in range(len(people)):
+    for i in range(people.size):
         square, own = np.uint32(cells[i] // CELLS_PER_M), measures[i]
         layer, density = layers[square], own[around.LOCAL_DENSITY]
         layer[PERSON_S] += 1
         layer[MINUTE_PERSON_S] += 1
-        layer[PATH_M] += math.sqrt(people[i].vx * people[i].vx + people[i].vy * people[i].vy)
+        layer[PATH_M] += math.sqrt(one(people, i).vx * one(people, i).vx + one(people, i).vy * one(people, i).vy)
         layer[PRESSURE_S] += own[around.PRESSURE]
         layer[PEAK_DENSITY] = max(layer[PEAK_DENSITY], density)
         grade = zone = 0

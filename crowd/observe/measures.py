@@ -8,18 +8,19 @@ import pandas as pd
 from crowd.observe.stalls import Stalls
 from crowd.result import FORMAT_VERSION
 from crowd.scenario.schema import Scenario
+from crowd.walking.people import People
 from crowd.walking.state import NOBODY
 
 if TYPE_CHECKING:
     from crowd.model import CrowdModel
 
 
-def people_table(scenario: Scenario, arrived: np.ndarray, inside: np.ndarray, time_s: int) -> pd.DataFrame:
+def people_table(scenario: Scenario, arrived: np.ndarray, inside: People, time_s: int) -> pd.DataFrame:
     """Return a row for everyone who has arrived. Delay includes the wait outside, finished or not."""
     entered_s = np.where(arrived["entered_s"] == NOBODY, np.nan, arrived["entered_s"])
     wait_s = np.nan_to_num(entered_s, nan=time_s) - arrived["arrived_s"]
     lost_s = arrived["lost_s"].astype(float)
-    lost_s[inside["id"] - 1] = inside["lost_s"]
+    lost_s[inside.column("id") - 1] = inside.column("lost_s")
     named = pd.Categorical.from_codes
     return pd.DataFrame(
         {

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from crowd.control.barriers import Barrier
 from crowd.site.layout import Layout
+from crowd.walking.people import People
 from crowd.walking.state import OPEN
 
 CHECK_EVERY_S = 10
@@ -46,42 +47,42 @@ class Stalls:
         self.current: Stall | None = None
         self.first: Stall | None = None
 
-    def record(self, time_s: int, people: np.ndarray, barrier_states: np.ndarray) -> None:
+    def record(self, time_s: int, people: People, barrier_states: np.ndarray) -> None:
         """Note which barriers hold people, and now and then look for a stall."""
         if self._barriers:
             self._held_at_s[barrier_states != OPEN] = time_s
         if time_s % CHECK_EVERY_S:
             return
-        ids, points = people["id"].astype(np.intp), np.column_stack([people["x"], people["y"]])
-        moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people["ground_pace"]
-        moved |= people["ground_pace"] == 0
+        ids, points = people.column("id").astype(np.intp), np.column_stack([people.column("x"), people.column("y")])
+        moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people.column("ground_pace")
+        moved |= people.column("ground_pace")[:] == 0
         self._anchors[ids[moved]], self._since_s[ids[moved]] = points[moved], time_s
         stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)
         self.current = self._find(time_s, people, points, stuck) if len(stuck) else None
         self.first = self.first or self.current
 
-    def _find(self, time_s: int, people: np.ndarray, points: np.ndarray, stuck: np.ndarray) -> Stall | None:
+    def _find(self, time_s: int, people: People, points: np.ndarray, stuck: np.ndarray) -> Stall | None:
         distance, near = KDTree(points).query(points[stuck], NEIGHBOURS, distance_upper_bound=LINK_M)
         near = np.where(np.isfinite(distance), near, stuck[:, None])
-        wants = np.column_stack([people["want_x"], people["want_y"]])
+        wants = np.column_stack([people.column("want_x"), people.column("want_y")])
         ahead = np.einsum("ijk,ik->ij", points[near] - points[stuck, None], wants[stuck]) > 0.05
         alike = np.einsum("ijk,ik->ij", wants[near], wants[stuck]) > SAME_WAY
         is_head = ~(ahead & alike).any(axis=1)
 
-        rank = np.full(len(people), -1)
+        rank = np.full(people.size, -1)
         rank[stuck] = np.arange(len(stuck))
         own, slot = np.nonzero(rank[near] >= 0)
         links = coo_array((np.ones(len(own)), (own, rank[near[own, slot]])), shape=(len(stuck), len(stuck)))
         _, jam = connected_components(links, directed=False)
 
-        explained = (people["ground_pace"][near] == 0).any(axis=1)
+        explained = (people.column("ground_pace")[near] == 0).any(axis=1)
         for barrier, held_at_s in zip(self._barriers, self._held_at_s, strict=True):
             if held_at_s > time_s - STUCK_S:
                 explained |= shapely.dwithin(barrier.shape, shapely.points(points[stuck]), 2 * LINK_M)
         heads = np.flatnonzero(is_head & ~np.isin(jam, jam[explained]))
         if not len(heads):
             return None
-        sizes, since_s = np.bincount(jam)[jam[heads]], self._since_s[people["id"][stuck[heads]]]
+        sizes, since_s = np.bincount(jam)[jam[heads]], self._since_s[people.column("id")[stuck[heads]]]
         worst = np.lexsort((since_s, -sizes))[0]
         x, y = points[stuck[heads[worst]]] + self._layout.origin
         return Stall(int(since_s[worst]), float(x), float(y), int(sizes[worst]))

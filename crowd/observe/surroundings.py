@@ -7,9 +7,9 @@ import numpy as np
 from crowd.walking import lanes, state
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lanes import greater, lesser, load, root, spread, total, where
-from crowd.walking.lookup import CELLS_PER_M, cell_at, column_of, row_of, u32
 from crowd.walking.look import SELF_M2
-from crowd.walking.neighbours import shape_of
+from crowd.walking.lookup import CELLS_PER_M, cell_at, column_of, row_of, u32
+from crowd.walking.people import People, one
 from crowd.walking.state import Cells, Index, Lanes, Person, Rules, f32
 
 LOCAL_DENSITY, PRESSURE, NEAREST_M, BLOCK_HEADS, MEASURES = range(5)
@@ -31,10 +31,10 @@ def _bell(distance2: Lanes) -> Lanes:
 
 @inline
 def _scan(
-    person: Person, reach: float, rules: Rules, cells: Cells, seen: np.ndarray, out: np.ndarray
+    person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.ndarray
 ) -> None:
     first_column, last_column = column_of(cells, person.x - reach), column_of(cells, person.x + reach)
-    own_xx, own_xy, own_yy, own_radius = shape_of(person, rules.skin)
+    own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
     weights = sum_x = sum_y = squares = spread(0)
     nearest = spread(np.inf)
     for row in range(row_of(cells, person.y - reach), row_of(cells, person.y + reach) + 1):
@@ -64,17 +64,17 @@ def _scan(
 
 @kernel
 def survey(
-    people: np.ndarray, begin: int, end: int, rules: Rules, cells: Cells, index: Index, out: np.ndarray
+    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, out: np.ndarray
 ) -> None:
-    """Fill a row of MEASURES for each of people[begin:end], from a state published with these rules.
+    """Fill a row of MEASURES for each of people[begin:end], from a state published without skins.
 
     Local density is the sum of exp(-d²/R²) / (pi R²) over everyone, with R = 1 m (Helbing, Johansson and
     Al-Abideen 2007). Pressure is that density times the variance of velocity among people, by the same weights.
     """
     for i in range(begin, end):
-        person, row = people[u32(i)], out[u32(i)]
+        person, row = one(people, i), out[u32(i)]
         for reach in (DENSITY_REACH_M, cells.reach):
-            _scan(person, reach, rules, cells, index.seen, row)
+            _scan(person, reach, cells, index.seen, row)
             if row[NEAREST_M] < reach - f32(2) * rules.largest:
                 break
         column, middle, heads = (

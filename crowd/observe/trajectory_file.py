@@ -47,8 +47,8 @@ class TrajectoryFile:
     def record(self, movement: Movement, is_last: bool) -> None:
         """Add the frames of one second. Its end belongs to the next second, which may bring more people."""
         people, steps = movement.people, len(movement.trail) - 1
-        order = np.argsort(people["id"])
-        ids, left_at, *sizes = (people[name][order] for name in ("id", "left_at", "half_width", "half_depth"))
+        order = np.argsort(people.column("id"))
+        ids, left_at, *sizes = (people.column(name)[order] for name in ("id", "left_at", "half_width", "half_depth"))
         first = math.ceil(movement.start_s * self._fps - 1e-6)
         for frame in range(
             first, math.ceil((movement.start_s + 1) * self._fps + (1e-6 if is_last else -1e-6))
@@ -70,9 +70,9 @@ class TrajectoryFile:
 
     def _state_at(self, trail: np.ndarray, moment: float, rows: np.ndarray) -> np.ndarray:
         step, part = int(moment), moment % 1
-        state = trail[step].take(rows, axis=0).astype(float)
+        state = trail[step].take(rows, axis=1).T.astype(float)
         if part:
-            change = trail[step + 1].take(rows, axis=0) - state
+            change = trail[step + 1].take(rows, axis=1).T - state
             if period_m := self._layout.period_m:
                 change[:, 0] -= period_m * np.round(change[:, 0] / period_m)
             state += part * change

@@ -34,6 +34,7 @@ class Profile(Table):
         oncoming_scale: Multiplies the free distance to people who are not being followed.
         wall_buffer_m: The clearance at which people start to steer from a wall.
         keep: The side to which people move for someone oncoming.
+        keep_urge: How firmly people then hold to that side, against 1 for the urge that one person causes.
     """
 
     format_version: FormatVersion = FORMAT_VERSION
@@ -47,11 +48,12 @@ class Profile(Table):
     standstill_gap_m: Annotated[Number, Field(ge=0, le=0.45)]
     speed_shares: tuple[Share, Share, Share, Share]
     buffer_scale: Annotated[Number, Field(ge=0, le=2)] = 1.0
-    path_width: Annotated[Number, Field(ge=0.3, le=1.2)] = 0.8
-    side_discount: Annotated[Number, Field(ge=2, le=20)] = 5.0
-    sidestep_m_s: Annotated[Number, Field(ge=0.05, le=1.5)] = 0.4
+    path_width: Annotated[Number, Field(ge=0.1, le=1.2)] = 0.35
+    side_discount: Annotated[Number, Field(ge=2, le=20)] = 4.0
+    sidestep_m_s: Annotated[Number, Field(ge=0.05, le=0.6)] = 0.25
     oncoming_scale: Annotated[Number, Field(ge=0.3, le=5)] = 1.0
     wall_buffer_m: Annotated[Number, Field(ge=0, le=0.5)] = 0.15
+    keep_urge: Annotated[Number, Field(ge=0, le=3)] = 0.5
     keep: Literal["right", "left"] = "right"
 
     @field_validator("speed_shares")

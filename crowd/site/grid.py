@@ -68,6 +68,7 @@ class Grid:
             wall_list=wall[order].astype(np.int32),
             walls=walls,
             barriers=np.zeros(walls["barrier"].max(initial=0) + 1, dtype=np.uint8),
+            permits=np.zeros(0, dtype=np.uint64),
             pace=np.zeros(0, dtype=np.uint8),
         )
         self.clearance = np.empty(self.size, dtype=f32)

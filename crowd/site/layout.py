@@ -1,7 +1,5 @@
 """The site's exact geometry, shifted so that float32 can hold it."""
 
-from functools import cached_property
-
 import numpy as np
 import shapely
 from shapely.affinity import translate
@@ -89,8 +87,3 @@ class Layout:
                 f"walkable ground, which spans {place(x0, y0)} to {place(x1, y1)}."
             )
         return shape
-
-    @cached_property
-    def is_convex(self) -> bool:
-        """Whether every way is a straight line."""
-        return bool(self.area.area > (1 - 1e-9) * self.area.convex_hull.area)

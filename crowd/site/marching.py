@@ -19,24 +19,22 @@ BUCKETS = 1 << 16
 MAX_COST = BUCKETS // BUCKETS_PER_CELL - 2
 
 
-def march(
-    grid: Grid, seeds: np.ndarray, cost: np.ndarray, flags: np.ndarray, headings: np.ndarray
-) -> np.ndarray:
-    """Fill `headings` with the cheapest direction to any seed, and return which cells have a way there.
+def march(grid: Grid, seeds: np.ndarray, cost: np.ndarray, flags: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    """Fill `headings` with the cheapest direction to any seed. Return the cells that have one, nearest first.
 
     `cost` is per metre, from 1 to MAX_COST. A cell with no direction in `flags` is solid.
     """
-    flags = flags.copy()
     times = np.full(grid.size, np.inf, dtype=f32)
     headings[:] = 0
     # Each link queues a cell once at most. Entries are reused, so only a little of this is ever touched.
     queue = np.empty((2 * grid.size + len(seeds) + 1, 2), dtype=np.int32)
-    _march(grid.beside, seeds, cost, flags, times, headings, np.full(BUCKETS, NOBODY, dtype=np.int32), queue)
-    return (flags & SETTLED).astype(np.bool_)
+    heads, order = np.full(BUCKETS, NOBODY, dtype=np.int32), np.empty(grid.size, dtype=np.int32)
+    return order[: _march(grid.beside, seeds, cost, flags.copy(), times, headings, heads, queue, order)]
 
 
 @inline
-def _next_to(beside: np.ndarray, cell: int, direction: int) -> u32:
+def next_to(beside: np.ndarray, cell: int, direction: int) -> u32:
+    """Return the cell beside another."""
     stride = 1 if direction < NORTH else TILE
     place = (cell // stride) & (TILE - 1)
     onward = direction == EAST or direction == NORTH  # noqa: PLR1714, SIM109
@@ -64,7 +62,7 @@ def _improve(
 ) -> bool:
     """Try reaching `cell` from the neighbour just settled in `direction`, and the better one beside it."""
     one, two = (NORTH, SOUTH) if direction < NORTH else (EAST, WEST)
-    first, second = _next_to(beside, np.int64(cell), one), _next_to(beside, np.int64(cell), two)
+    first, second = next_to(beside, np.int64(cell), one), next_to(beside, np.int64(cell), two)
     by_one = times[first] if _leads_to(flags[cell], one, flags[first]) else f32(np.inf)
     by_two = times[second] if _leads_to(flags[cell], two, flags[second]) else f32(np.inf)
     price = cost[cell]
@@ -95,14 +93,15 @@ def _march(
     headings: np.ndarray,
     heads: np.ndarray,
     queue: np.ndarray,
-) -> None:
+    order: np.ndarray,
+) -> int:
     """Times are in cells. `queue` holds (cell, next entry), in lists that start at `heads`."""
     for entry in range(len(seeds)):
         times[seeds[entry]] = 0
         queue[entry, 0], queue[entry, 1] = seeds[entry], heads[0]
         heads[0] = entry
     waiting = unused = len(seeds)
-    spare, bucket = NOBODY, 0
+    spare, bucket, settled = NOBODY, 0, 0
     while waiting:
         entry = heads[bucket & (BUCKETS - 1)]
         if entry == NOBODY:
@@ -114,8 +113,10 @@ def _march(
         if flags[u32(cell)] & SETTLED:
             continue
         flags[u32(cell)] |= SETTLED
+        order[settled] = cell
+        settled += 1
         for outward in range(4):
-            other, back = _next_to(beside, cell, outward), outward ^ 1
+            other, back = next_to(beside, cell, outward), outward ^ 1
             if flags[other] & SETTLED or not _leads_to(flags[other], back, flags[u32(cell)]):
                 continue
             if _improve(beside, other, back, times[u32(cell)], cost, flags, times, headings):
@@ -127,3 +128,4 @@ def _march(
                 queue[u32(entry), 0], queue[u32(entry), 1] = other, heads[due & (BUCKETS - 1)]
                 heads[due & (BUCKETS - 1)] = entry
                 waiting += 1
+    return settled

@@ -7,6 +7,7 @@ import numpy as np
 from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import contains, locate, u32
+from crowd.walking.people import People, one
 from crowd.walking.state import HEADING_SCALE, NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32
 
 STOP_EDGE_M = 0.4  # people who stop keep this far inside the far edge of the stop
@@ -55,7 +56,9 @@ def arrive(person: Person, step: int, step_of_second: int, rules: Rules, ways: W
         if contains(ways.goals, goal, person.x, person.y):
             person.goal = goal
             if leg.next == NOBODY:
-                person.left_at = step_of_second
+                # For the rest of this second, one who has left stands still, unseen and unseeing.
+                person.left_at, person.tile, person.next_look_s = step_of_second, 0, f32(np.inf)
+                person.ground_pace = person.push_x = person.push_y = f32(0)
                 return
             # People walk a random way into a stop, or they would all stand at its edge.
             box = ways.goals.bounds[goal]
@@ -68,11 +71,11 @@ def arrive(person: Person, step: int, step_of_second: int, rules: Rules, ways: W
 
 
 @kernel
-def face_the_way(people: np.ndarray, step: int, ground: Ground, ways: Ways) -> None:
+def face_the_way(people: People, step: int, ground: Ground, ways: Ways) -> None:
     """Turn newcomers to their wanted direction."""
-    for i in range(len(people)):
-        person = people[i]
-        _, cell = locate(ground, person.x, person.y)
+    for i in range(people.size):
+        person = one(people, i)
+        person.tile, cell = locate(ground, person.x, person.y)
         aim(person, cell, person.stand_until, ground, ways)
         person.face_x, person.face_y = person.want_x, person.want_y
         if step < person.stand_until:

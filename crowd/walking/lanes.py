@@ -72,7 +72,8 @@ def _define(function: Any, takes: tuple[_Vector, ...], gives: Any, emit: Callabl
     return function
 
 
-def _named(name: str) -> Any:
+def kernel_only(name: str) -> Any:
+    """Return a function for numba to be taught."""
     def function(*_: Any) -> Any:
         raise TypeError(f"{name} works in kernels only")
 
@@ -124,20 +125,20 @@ _define(operator.or_, (MASK, MASK), MASK, lambda builder, a, b: builder.or_(a, b
 _define(operator.invert, (MASK,), MASK, lambda builder, a: builder.not_(a))
 _define(abs, (LANES,), LANES, _call(f"llvm.fabs.v{WIDTH}f32"))
 
-spread = _define(_named("spread"), (LANES,), LANES, lambda _, a: a)
-root = _define(_named("root"), (LANES,), LANES, _call(f"llvm.sqrt.v{WIDTH}f32"))
-lesser = _define(_named("lesser"), (LANES, LANES), LANES, _pick("<"))
-greater = _define(_named("greater"), (LANES, LANES), LANES, _pick(">"))
+spread = _define(kernel_only("spread"), (LANES,), LANES, lambda _, a: a)
+root = _define(kernel_only("root"), (LANES,), LANES, _call(f"llvm.sqrt.v{WIDTH}f32"))
+lesser = _define(kernel_only("lesser"), (LANES, LANES), LANES, _pick("<"))
+greater = _define(kernel_only("greater"), (LANES, LANES), LANES, _pick(">"))
 where = _define(
-    _named("where"), (MASK, LANES, LANES), LANES, lambda builder, m, a, b: builder.select(m, a, b)
+    kernel_only("where"), (MASK, LANES, LANES), LANES, lambda builder, m, a, b: builder.select(m, a, b)
 )
-total = _define(_named("total"), (LANES,), types.float32, _reduce(_arithmetic("fadd")))
-least = _define(_named("least"), (LANES,), types.float32, _reduce(_pick("<")))
-most = _define(_named("most"), (LANES,), types.float32, _reduce(_pick(">")))
-any_of = _define(_named("any_of"), (MASK,), types.boolean, _any)
+total = _define(kernel_only("total"), (LANES,), types.float32, _reduce(_arithmetic("fadd")))
+least = _define(kernel_only("least"), (LANES,), types.float32, _reduce(_pick("<")))
+most = _define(kernel_only("most"), (LANES,), types.float32, _reduce(_pick(">")))
+any_of = _define(kernel_only("any_of"), (MASK,), types.boolean, _any)
 # first(n) is true in the first n lanes.
 first = _define(
-    _named("first"),
+    kernel_only("first"),
     (LANES,),
     MASK,
     lambda builder, count: builder.fcmp_ordered(
@@ -145,13 +146,25 @@ first = _define(
     ),
 )
 # load(table, row, start) is table[row, start : start + 8] of a C-ordered float32 table, unchecked.
-load = _named("load")
+# store(table, row, start, lanes) writes there. The leading axes of a table count as its rows.
+load, store = kernel_only("load"), kernel_only("store")
 type_callable(load)(lambda _: lambda table, row, start: LANES)
+type_callable(store)(lambda _: lambda table, row, start, lanes: types.void)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, values[0])
+    row, start = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
+    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, signature.args[0].ndim - 1)), start)
+    return builder.bitcast(builder.gep(table.data, [offset]), _FLOATS.as_pointer())
 
 
 @lower_builtin(load, types.Array, types.Integer, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, values[0])
-    row, start = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
-    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), start)
-    return builder.load(builder.bitcast(builder.gep(table.data, [offset]), _FLOATS.as_pointer()), align=4)
+    return builder.load(_address(context, builder, signature, values), align=4)
+
+
+@lower_builtin(store, types.Array, types.Integer, types.Integer, _Vector)
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[3], _address(context, builder, signature, values), align=4)
+    return context.get_dummy_value()

@@ -8,8 +8,7 @@ from crowd.walking import lanes, state
 from crowd.walking.jit import inline
 from crowd.walking.lanes import greater, lesser, load, root, spread, where
 from crowd.walking.lookup import cell_at, column_of, row_of
-from crowd.walking.neighbours import shape_of
-from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, f32
+from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, Wall, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
 ATTENTION_M = f32(0.9)  # how far people look beyond whoever last held them back
@@ -19,6 +18,9 @@ UNDECIDED_M = f32(0.1)  # the urge to the side builds up over this offset
 ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone followed
 FORESIGHT_S_PER_M = f32(0.4)  # others are judged by where they will be on meeting
 YIELDING_SHARE = f32(0.65)  # of an overlap, for the one without right of way to undo
+LOOK_S_PER_M = f32(0.3)  # people look again after this long for each metre of free distance
+LONGEST_LOOK_S = f32(0.4)
+ALMOST_TOUCHING = f32(1.15**2)  # and at every step if a body is within this squared multiple of contact
 SELF_M2 = f32(1e-12)
 
 
@@ -45,10 +47,10 @@ def _window(person: Person, rules: Rules, noticed_m: float) -> tuple[float, floa
 
 
 @inline
-def _hidden(person: Person, wall: np.void, dx: Lanes, dy: Lanes) -> Lanes:
+def _hidden(person: Person, wall: Wall, dx: Lanes, dy: Lanes) -> Lanes:
     """Tell whose line of sight the wall cuts."""
-    ax, ay = wall.x - person.x, wall.y - person.y  # type: ignore[attr-defined]
-    ex, ey = wall.dx, wall.dy  # type: ignore[attr-defined]
+    ax, ay = wall.x - person.x, wall.y - person.y
+    ex, ey = wall.dx, wall.dy
     mine = ax * ey - ay * ex
     beyond = (dx * ey - dy * ex - mine) * mine > 0
     return beyond & ((dx * ay - dy * ax) * (dx * (ay + ey) - dy * (ax + ex)) < 0)
@@ -68,21 +70,21 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     noticed_m = attention(person, rules)
     x0, y0, x1, y1 = _window(person, rules, noticed_m)
     first_column, last_column = column_of(cells, x0), column_of(cells, x1)
-    own_xx, own_xy, own_yy, own_radius = shape_of(person, rules.skin)
-    gx, gy = person.want_x, person.want_y
+    own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
+    x, y, gx, gy, wall = person.x, person.y, person.want_x, person.want_y, person.wall
     per_noticed2 = f32(1) / max(noticed_m * noticed_m, SELF_M2)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
-    steer = spread(0)
+    steer, met, close = spread(0), spread(person.wary), lanes.first(0)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
 
     for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
         slot = np.int64(cells.start[cell_at(cells, row, first_column)])
         end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
         while slot < end:
-            dx, dy = load(seen, state.X, slot) - person.x, load(seen, state.Y, slot) - person.y
+            dx, dy = load(seen, state.X, slot) - x, load(seen, state.Y, slot) - y
             present = lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2)
-            if person.wall != NOBODY:
-                present &= ~_hidden(person, walls[person.wall], dx, dy)
+            if wall != NOBODY:
+                present &= ~_hidden(person, walls[wall], dx, dy)
             ahead, left = dx * gx + dy * gy, dy * gx - dx * gy
 
             radius = load(seen, state.RADIUS, slot) + own_radius
@@ -111,11 +113,13 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             nearness = greater(1 - distance2 * per_noticed2, 0)
             not_passed = lesser(greater(1 + ahead / depth, 0), 1)
             urge = nearness * nearness * not_passed * (1 + opposed * (ONCOMING_URGE - f32(1)))
+            met = where(in_front, greater(met, opposed * nearness), met)
             steer -= where(present, urge * side, 0)
 
             normal_x, normal_y = yy * dx - xy * dy, xx * dy - xy * dx
             apart2, determinant = normal_x * dx + normal_y * dy, xx * yy - xy * xy
             touching = present & (apart2 < determinant)
+            close = close | (present & (apart2 < ALMOST_TOUCHING * determinant))
             if lanes.any_of(touching):
                 apart = root(apart2 / determinant)  # 1 where the bodies just touch
                 per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
@@ -129,8 +133,11 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 person.overlap = max(person.overlap, lanes.most(overlap))
             slot += lanes.WIDTH
 
-    person.gap, person.other_gap = math.sqrt(lanes.least(gap2)), math.sqrt(lanes.least(other_gap2))
-    person.steer = lanes.total(steer)
+    gap, nearest2 = math.sqrt(lanes.least(gap2)), lanes.least(other_gap2)
     # Nobody noticed means nothing to brake for, though the search stopped short.
-    if lanes.least(other_gap2) >= noticed_m * noticed_m:
-        person.other_gap = rules.sight
+    other_gap = math.sqrt(nearest2) if nearest2 < noticed_m * noticed_m else rules.sight
+    person.gap, person.other_gap, person.steer = gap, other_gap, lanes.total(steer)
+    person.wary = lanes.most(met)
+    # Two people who meet use up their distance twice as fast.
+    calm_s = min(LOOK_S_PER_M * min(gap, f32(0.5) * other_gap), LONGEST_LOOK_S)
+    person.next_look_s = f32(0) if lanes.any_of(close) else calm_s

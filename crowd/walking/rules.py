@@ -35,6 +35,7 @@ def walking_rules(
         oncoming_scale=f32(profile.oncoming_scale),
         wall_buffer=f32(profile.wall_buffer_m),
         keep=f32(1 if profile.keep == "right" else -1),
+        keep_urge=f32(profile.keep_urge),
         skin=f32(SKIN_M),
         largest=f32(largest_m),
         seed=np.uint64(seed),

@@ -4,53 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# numba's own types (a record, Lanes) have no Python counterpart.
+# numba's own types (a view of people, a record, Lanes) have no Python counterpart.
 Person = Any
+Wall = Any
 Lanes = Any
 
 f32 = np.float32
 NOBODY = -1
 
-PERSON = np.dtype(
-    [
-        ("x", f32),
-        ("y", f32),
-        ("want_x", f32),  # the wanted direction, a unit vector
-        ("want_y", f32),
-        ("face_x", f32),  # the way the chest faces, a unit vector
-        ("face_y", f32),
-        ("vx", f32),  # velocity, smoothed over about a stride
-        ("vy", f32),
-        ("half_width", f32),
-        ("half_depth", f32),
-        ("free_speed", f32),
-        ("pace", f32),  # the share of free speed that keeps a group together
-        ("ground_pace", f32),  # the share that the ground allows; 0 while standing by choice
-        ("drift", f32),  # sideways speed towards one's group
-        ("wander", f32),  # this second's random urge to the side, -1 to 1
-        ("sidestep", f32),  # sideways speed, left positive
-        ("twist", f32),  # 0 with shoulders square to the wanted direction, 1 side-on
-        ("gap", f32),  # free distance to the people followed
-        ("other_gap", f32),  # free distance to everyone else
-        ("steer", f32),  # the urge to the left that people ahead cause
-        ("push_x", f32),  # the displacement that would end overlaps
-        ("push_y", f32),
-        ("pinch", f32),  # overlap at the shoulders, summed over both sides
-        ("overlap", f32),  # the deepest overlap
-        ("ease", f32),  # progress as a share of free speed, smoothed over seconds
-        ("lost_s", f32),  # delay so far
-        ("id", np.int32),
-        ("leg", np.int32),
-        ("wall", np.int32),  # the nearest wall within reach, or NOBODY
-        ("stand_from", np.int32),  # the steps between which one stands by choice
-        ("stand_until", np.int32),
-        ("left_at", np.int32),  # the step of this second that ended in an exit, from 1; else 0
-        ("goal", np.int32),  # the goal last reached
-        ("group", np.int32),
-        ("permits", np.uint64),  # a bit for each metered gate that one may pass
-    ],
-    align=True,
-)
+TRAIL_ROWS = 4  # x, y, face_x and face_y
 
 
 class Rules(NamedTuple):
@@ -65,6 +27,7 @@ class Rules(NamedTuple):
     oncoming_scale: f32
     wall_buffer: f32
     keep: f32  # 1 for keeping right, -1 for left
+    keep_urge: f32
     skin: f32  # added to each half-axis, so that bodies part just before they touch
     largest: f32  # the longest half-axis of anyone
     seed: np.uint64
@@ -88,6 +51,7 @@ class Index(NamedTuple):
     cell: np.ndarray  # (3, capacity)
     rank: np.ndarray  # (3, capacity): the place within that cell
     seen: np.ndarray  # (SEEN_ROWS, slots)
+    listed: np.ndarray  # scratch: a row number for each person
 
 
 X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, VX, VY, SEEN_ROWS = range(11)
@@ -119,6 +83,7 @@ class Ground(NamedTuple):
     wall_list: np.ndarray
     walls: np.ndarray  # WALL segments. A barrier is a wall that can open
     barriers: np.ndarray  # OPEN, SHUT or METERED
+    permits: np.ndarray  # by person's id, a bit for each metered gate that they may pass
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
 
 

@@ -5,45 +5,54 @@ import numpy as np
 from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import aim, arrive
+from crowd.walking.lanes import WIDTH, store
 from crowd.walking.look import look
 from crowd.walking.lookup import locate, u32
-from crowd.walking.move import intended_step, take_step
-from crowd.walking.neighbours import home_cell
-from crowd.walking.state import NOBODY, Cells, Ground, Index, Person, Rules, Ways, f32
+from crowd.walking.move import plan_step, take_step
+from crowd.walking.neighbours import home_cell, publish, sort_into_cells
+from crowd.walking.people import People, eight, one
+from crowd.walking.state import NOBODY, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
 from crowd.walking.walls import feel_walls, slide_along_walls
 
-# People go through each stage this many at a time: few enough to stay in the first-level cache,
-# and enough for the processor to overlap one person's waits with the next one's work.
-CHUNK = 64
-
-
-@inline
-def wrap(person: Person, cells: Cells) -> None:
-    """Bring someone who left one end of a periodic corridor in at the other."""
-    if person.x >= cells.seam + cells.period:
-        person.x -= cells.period
-    elif person.x < cells.seam:
-        person.x += cells.period
-
-
-@inline
-def _mark(trail: np.ndarray, moment: int, i: int, person: Person) -> None:
-    at = trail[u32(moment), u32(i)]
-    at[0], at[1], at[2], at[3] = person.x, person.y, person.face_x, person.face_y
+CHUNK = 256  # people go through all the stages this many at a time, which keeps them in the cache
 
 
 @kernel
 def look_around(
-    people: np.ndarray, begin: int, end: int, rules: Rules, cells: Cells, index: Index, ground: Ground
+    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, ground: Ground
 ) -> None:
-    """Let people[begin:end] take in the people near them."""
+    """Let those of people[begin:end] who are due to look take in the people near them."""
+    due = begin
+    for i in range(begin, end):  # listing them first spares the processor a guess about each
+        index.listed[u32(due)] = i
+        due += one(people, i).next_look_s < f32(0.5) * rules.dt
+    for entry in range(begin, due):
+        look(one(people, index.listed[u32(entry)]), rules, cells, index.seen, ground.walls)
+
+
+@inline
+def _list_near_walls(people: People, begin: int, end: int, index: Index, ground: Ground) -> int:
+    near = begin
     for i in range(begin, end):
-        look(people[u32(i)], rules, cells, index.seen, ground.walls)
+        person = one(people, i)
+        person.wall, person.wall_steer = NOBODY, f32(0)
+        index.listed[u32(near)] = i
+        near += ground.wall_start[u32(person.tile)] != ground.wall_start[u32(person.tile + 1)]
+    return near
 
 
-@kernel
-def step_people(
-    people: np.ndarray,
+@inline
+def _mark(trail: np.ndarray, moment: int, people: People, i: int) -> None:
+    some, row = eight(people, i), moment * TRAIL_ROWS
+    store(trail, row, i, some.x)
+    store(trail, row + 1, i, some.y)
+    store(trail, row + 2, i, some.face_x)
+    store(trail, row + 3, i, some.face_y)
+
+
+@inline
+def _step(
+    people: People,
     begin: int,
     end: int,
     step: int,
@@ -54,40 +63,58 @@ def step_people(
     ways: Ways,
     trail: np.ndarray,
 ) -> None:
-    """Take the run's `step`th step for people[begin:end], and add it to this second's `trail`."""
-    steps_per_s = len(trail) - 1
-    moment = step % steps_per_s
+    """Take the run's `step`th step for people[begin:end], and add it to this second's `trail`.
+
+    `begin` is a multiple of eight, and so is `end` unless it is the last person.
+    """
+    second, moment = divmod(step, len(trail) - 1)
     for first in range(begin, end, CHUNK):
         last = min(first + CHUNK, end)
         if moment == 0:
             for i in range(first, last):
-                person = people[u32(i)]
-                person.wander = (
-                    2 * draws.uniform(rules.seed, person.id, step // steps_per_s, draws.WANDER) - 1
-                )
-                _mark(trail, 0, i, person)
+                one(people, i).wander = 2 * draws.uniform(rules.seed, one(people, i).id, second, draws.WANDER) - 1
+            for i in range(first, last, WIDTH):
+                _mark(trail, 0, people, i)
+
         look_around(people, first, last, rules, cells, index, ground)
+        near_walls = _list_near_walls(people, first, last, index, ground)
+        for entry in range(first, near_walls):
+            feel_walls(one(people, index.listed[u32(entry)]), rules, ground)
+        for i in range(first, last, WIDTH):
+            plan_step(eight(people, i), rules)
+        for entry in range(first, near_walls):
+            slide_along_walls(one(people, index.listed[u32(entry)]), rules, ground)
+        for i in range(first, last, WIDTH):
+            take_step(eight(people, i), rules, cells)
+            _mark(trail, moment + 1, people, i)
+
         for i in range(first, last):
-            person = people[u32(i)]
-            if person.left_at:
-                continue
-            tile, _ = locate(ground, person.x, person.y)
-            near_walls = ground.wall_start[tile] != ground.wall_start[tile + u32(1)]
-            person.wall = NOBODY
-            if near_walls:
-                feel_walls(person, tile, rules, ground)
-            step_x, step_y = intended_step(person, rules)
-            if near_walls:
-                step_x, step_y = slide_along_walls(person, step_x, step_y, tile, rules, ground)
-            take_step(person, step_x, step_y, rules)
-        for i in range(first, last):
-            person = people[u32(i)]
+            person = one(people, i)
             if not person.left_at:
-                if cells.period > f32(0):
-                    wrap(person, cells)
                 tile, cell = locate(ground, person.x, person.y)
+                person.tile = tile
+                aim(person, cell, step + 1, ground, ways)
                 if ways.near_goal[tile]:
                     arrive(person, step + 1, moment + 1, rules, ways)
-                aim(person, cell, step + 1, ground, ways)
             index.cell[0, u32(i)] = home_cell(person, cells)
-            _mark(trail, moment + 1, i, person)
+
+
+@kernel
+def step_people(
+    people: People,
+    begin: int,
+    end: int,
+    steps: tuple[int, int],
+    rules: Rules,
+    cells: Cells,
+    index: Index,
+    ground: Ground,
+    ways: Ways,
+    trail: np.ndarray,
+) -> None:
+    """Take a range of steps from a published state. Threads take one at a time, and publish in between."""
+    for step in range(steps[0], steps[1]):
+        if step > steps[0]:
+            sort_into_cells(people, cells, index, cells.period > 0)
+            publish(people, begin, end, cells, index)
+        _step(people, begin, end, step, rules, cells, index, ground, ways, trail)

@@ -9,7 +9,8 @@ import numpy as np
 
 from crowd.walking import neighbours
 from crowd.walking.lanes import WIDTH
-from crowd.walking.state import PERSON, SEEN_ROWS, Cells, Ground, Index, Rules, Ways, f32
+from crowd.walking.people import People, padded
+from crowd.walking.state import SEEN_ROWS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
 from crowd.walking.step import step_people
 
 MIN_PEOPLE_PER_THREAD = 2000  # below this, waking a thread costs more than it saves
@@ -20,91 +21,85 @@ class Movement(NamedTuple):
 
     Attributes:
         start_s: When the second started.
-        people: PERSON records as the second ended, including those who left during it.
-        trail: (steps + 1, people or more, 4): local x and y and the facing vector, before and after each step.
+        people: Everyone as the second ended, including those who left during it.
+        trail: (steps + 1, 4, people or more): x, y and the facing vector, before and after each step.
     """
 
     start_s: int
-    people: np.ndarray
+    people: People
     trail: np.ndarray
 
 
 class Walkers:
-    """The people on the site."""
+    """The people on the site. The order of `people` changes every second."""
 
     def __init__(self, rules: Rules, cells: Cells, ground: Ground, ways: Ways, threads: int = 1) -> None:
         self.rules, self.cells, self.ground, self.ways = rules, cells, ground, ways
         self.steps_per_s = round(1 / float(rules.dt))
         self.threads = threads
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
-        self._count = 0
-        self._records = np.zeros(0, dtype=PERSON)
+        self.people = People.blank(0)
         self._reserve(64)
 
-    @property
-    def people(self) -> np.ndarray:
-        """PERSON records, in an order that changes every second."""
-        return self._records[: self._count]
-
-    def add(self, newcomers: np.ndarray) -> None:
+    def add(self, newcomers: People) -> None:
         """Put people on the site."""
-        count = self._count + len(newcomers)
-        if count > len(self._records):
-            self._reserve(max(count, len(self._records) * 3 // 2))
-        _as_bytes(self._records)[self._count : count] = _as_bytes(newcomers)
-        self._count = count
+        before, after = self.people.size, self.people.size + newcomers.size
+        if after > self._capacity:
+            self._reserve(max(after, self._capacity * 3 // 2))
+        self.people.table[:, before:after] = newcomers.table[:, : newcomers.size]
+        self.people = People(self.people.table, after)
 
     def walk(self, start_s: int) -> Movement:
         """Take all the steps of one second."""
-        people = self.people
         world = (self.rules, self.cells, self.index, self.ground, self.ways, self._trail)
-        neighbours.find_cells(people, self.cells, self.index)
-        for step in range(start_s * self.steps_per_s, (start_s + 1) * self.steps_per_s):
+        self.refresh(self.rules.skin)
+        at_once = 1 if self._bands > 1 else self.steps_per_s
+        for step in range(start_s * self.steps_per_s, (start_s + 1) * self.steps_per_s, at_once):
             self.publish()
-            self.share(step_people, step, *world)
-        return Movement(start_s, people, self._trail)
+            self.share(step_people, (step, step + at_once), *world)
+        return Movement(start_s, self.people, self._trail)
 
-    def publish(self, rules: Rules | None = None) -> None:
+    def refresh(self, skin_m: float) -> None:
+        """Work out everyone's cell, and their ellipse with this skin."""
+        self.share(neighbours.refresh, f32(skin_m), self.cells, self.index)
+
+    def publish(self) -> None:
         """Bring `index` up to date with everyone's state and cell."""
-        neighbours.sort_into_cells(self.people, self.cells, self.index, True)
-        self.share(neighbours.publish, rules or self.rules, self.cells, self.index)
+        neighbours.sort_into_cells(self.people, self.cells, self.index, bool(self.cells.period))
+        self.share(neighbours.publish, self.cells, self.index)
 
     def drop_leavers(self) -> None:
         """Forget those who left in the last second, and put the others in cell order."""
         neighbours.sort_into_cells(self.people, self.cells, self.index, False)
         self.share(neighbours.copy_in_cell_order, self.cells, self.index, self._spare)
-        self._records, self._spare = self._spare, self._records
-        self._count = int(self.cells.start[-2])
-        neighbours.find_cells(self.people, self.cells, self.index)
+        self.people, self._spare = People(self._spare, int(self.cells.start[-2])), self.people.table
 
     def share(self, work: Callable[..., None], *arguments: Any) -> None:
         """Call the kernel `work(people, begin, end, *arguments)`, on a band of the site for each thread."""
-        people = self.people
-        bands = min(self.threads, len(people) // MIN_PEOPLE_PER_THREAD)
+        people, bands = self.people, self._bands
         if self._pool is None or bands < 2:
-            work(people, 0, len(people), *arguments)
+            work(people, 0, people.size, *arguments)
             return
-        own, *rest = pairwise(len(people) * band // bands for band in range(bands + 1))
+        starts = [people.size * band // bands // WIDTH * WIDTH for band in range(bands)]
+        own, *rest = pairwise([*starts, people.size])
         jobs = [self._pool.submit(work, people, *band, *arguments) for band in rest]
         work(people, *own, *arguments)
         for job in jobs:
             job.result()
 
+    @property
+    def _bands(self) -> int:
+        return min(self.threads, self.people.size // MIN_PEOPLE_PER_THREAD)
+
     def _reserve(self, capacity: int) -> None:
-        people = self.people
-        self._records, self._spare = np.zeros(capacity, dtype=PERSON), np.zeros(capacity, dtype=PERSON)
-        _as_bytes(self._records)[: len(people)] = _as_bytes(people)
+        present, self._capacity = self.people, capacity
+        self.people, self._spare = People.blank(0, capacity), People.blank(0, capacity).table
+        self.add(present)
         images = 3 if self.cells.period else 1
-        # An odd number of cache lines in a row keeps the rows from competing for the same cache sets.
-        slots = ((images * capacity + WIDTH) // 16 + 1 | 1) * 16
         self.index = Index(
             cell=np.zeros((images, capacity), dtype=np.int32),
             rank=np.zeros((images, capacity), dtype=np.int32),
-            seen=np.zeros((SEEN_ROWS, slots), dtype=f32),
+            seen=np.zeros((SEEN_ROWS, padded(images * capacity)), dtype=f32),
+            listed=np.zeros(capacity, dtype=np.int32),
         )
-        self._trail = np.zeros((self.steps_per_s + 1, capacity, 4), dtype=f32)
-
-
-def _as_bytes(records: np.ndarray) -> np.ndarray:
-    """NumPy copies records field by field, which is many times slower."""
-    return records.view(f"V{PERSON.itemsize}")
+        self._trail = np.zeros((self.steps_per_s + 1, TRAIL_ROWS, padded(capacity)), dtype=f32)

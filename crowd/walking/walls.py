@@ -6,14 +6,12 @@ import numpy as np
 
 from crowd.walking.jit import inline
 from crowd.walking.lookup import u32
-from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, f32
+from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, Wall, f32
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
 WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one person's
 ON_THE_LINE_M = f32(1e-5)
-
-Wall = Person  # a record too
 
 
 @inline
@@ -36,21 +34,20 @@ def _extent(person: Person, nx: float, ny: float, at_corner: bool) -> float:
 
 
 @inline
-def _stops(wall: Wall, person: Person, barriers: np.ndarray) -> bool:
+def _stops(wall: Wall, person: Person, ground: Ground) -> bool:
     if wall.barrier == NOBODY:
         return True
     if wall.one_sided and wall.dx * (person.y - wall.y) > wall.dy * (person.x - wall.x):
         return False
-    if barriers[wall.barrier] == METERED:
-        return not (person.permits >> np.uint64(wall.barrier)) & np.uint64(1)
-    return barriers[wall.barrier] != OPEN
+    if ground.barriers[wall.barrier] == METERED:
+        return not (ground.permits[person.id] >> np.uint64(wall.barrier)) & np.uint64(1)
+    return ground.barriers[wall.barrier] != OPEN
 
 
 @inline
-def feel_walls(person: Person, tile: u32, rules: Rules, ground: Ground) -> None:
-    """Add the walls to a person's steer, pinch and overlap, and note the nearest."""
-    person.wall = NOBODY
-    nearest = f32(np.inf)
+def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
+    """Set a person's urge away from walls, and note the nearest."""
+    tile, nearest = u32(person.tile), f32(np.inf)
     from_left = from_right = f32(0)
     for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
         number = ground.wall_list[u32(entry)]
@@ -68,16 +65,16 @@ def feel_walls(person: Person, tile: u32, rules: Rules, ground: Ground) -> None:
         urge = min(max(f32(1) - clearance / max(rules.wall_buffer, MARGIN_M), f32(0)), f32(1)) * leftward
         # The strongest from each side, so that a wall drawn in many pieces urges no harder.
         from_right, from_left = max(from_right, urge), min(from_left, urge)
-        person.overlap = max(person.overlap, -clearance)
-        person.pinch += max(-clearance, f32(0)) * abs(leftward)
-    person.steer += WALL_URGE * (from_left + from_right)
+        if clearance < 0:
+            person.overlap, person.next_look_s = max(person.overlap, -clearance), f32(0)
+            person.pinch -= clearance * abs(leftward)
+    person.wall_steer = WALL_URGE * (from_left + from_right)
 
 
 @inline
-def slide_along_walls(
-    person: Person, step_x: float, step_y: float, tile: u32, rules: Rules, ground: Ground
-) -> tuple[float, float]:
-    """Return the part of a step that walls and shut barriers allow."""
+def slide_along_walls(person: Person, rules: Rules, ground: Ground) -> None:
+    """Cut a person's step down to what walls and shut barriers allow."""
+    tile, step_x, step_y = u32(person.tile), person.step_x, person.step_y
     first, last = ground.wall_start[tile], ground.wall_start[tile + u32(1)]
     reach = rules.largest + abs(step_x) + abs(step_y) + WALL_PUSH_M_S * rules.dt
     stride = f32(1)
@@ -89,7 +86,7 @@ def slide_along_walls(
             wall = ground.walls[u32(ground.wall_list[u32(entry)])]
             dx, dy, at_corner = offset_from(wall, person.x, person.y)
             distance2 = dx * dx + dy * dy
-            if distance2 > reach * reach or not _stops(wall, person, ground.barriers):
+            if distance2 > reach * reach or not _stops(wall, person, ground):
                 continue
             touched = True
             distance = max(math.sqrt(distance2), ON_THE_LINE_M)
@@ -106,4 +103,4 @@ def slide_along_walls(
     length2 = step_x * step_x + step_y * step_y
     if length2 > longest2:
         stride = min(stride, math.sqrt(longest2 / length2))
-    return step_x * stride, step_y * stride
+    person.step_x, person.step_y = step_x * stride, step_y * stride

@@ -1,0 +1,166 @@
+"""Everyone's state as columns, and the two ways in which kernels see it.
+
+`one(people, i)` has a number for each field, and `eight(people, i)` has Lanes for the people from i to
+i + 7. Both read and write the columns directly, so physics reads as `person.x += step_x` either way.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from crowd.walking import lanes
+
+NUMBERS = (
+    # What others see.
+    "x",
+    "y",
+    "shape_xx",  # see `shape_of`
+    "shape_xy",
+    "shape_yy",
+    "radius",
+    "want_x",  # the wanted direction, a unit vector
+    "want_y",
+    "vx",  # velocity, smoothed over about a stride
+    "vy",
+    # The body.
+    "face_x",  # the way the chest faces, a unit vector
+    "face_y",
+    "half_width",
+    "half_depth",
+    "twist",  # 0 with shoulders square to the wanted direction, 1 side-on
+    # The walk.
+    "free_speed",
+    "pace",  # the share of free speed that keeps a group together
+    "ground_pace",  # the share that the ground allows; 0 while standing by choice
+    "drift",  # sideways speed towards one's group
+    "wander",  # this second's random urge to the side, -1 to 1
+    "sidestep",  # sideways speed, left positive
+    "step_x",
+    "step_y",
+    "ease",  # progress as a share of free speed, smoothed over seconds
+    "lost_s",  # delay so far
+    # What the last look found.
+    "gap",  # free distance to the people followed
+    "other_gap",  # free distance to everyone else
+    "steer",  # the urge to the left that people cause
+    "wary",  # 1 on meeting someone head-on, and fading afterwards
+    "wall_steer",  # and that walls cause
+    "push_x",  # the displacement that would end overlaps
+    "push_y",
+    "pinch",  # overlap at the shoulders, summed over both sides
+    "overlap",  # the deepest overlap
+    "next_look_s",  # how long until the next
+)
+WHOLE_NUMBERS = (
+    "id",
+    "leg",
+    "tile",
+    "wall",  # the nearest wall within reach, or NOBODY
+    "stand_from",  # the steps between which one stands by choice
+    "stand_until",
+    "left_at",  # the step of this second that ended in an exit, from 1; else 0
+    "goal",  # the goal last reached
+    "group",
+)
+FIELDS = {name: row for row, name in enumerate(NUMBERS + WHOLE_NUMBERS)}
+
+
+class People(NamedTuple):
+    """The first `size` entries of a float32 table with a row for each field."""
+
+    table: np.ndarray
+    size: int
+
+    @classmethod
+    def blank(cls, size: int, capacity: int = 0) -> "People":
+        """Return people whose fields are all zero."""
+        return cls(np.zeros((len(FIELDS), padded(max(size, capacity))), dtype=np.float32), size)
+
+    def column(self, name: str) -> np.ndarray:
+        """Return a writable view of one field."""
+        values = self.table[FIELDS[name], : self.size]
+        return values.view(np.int32) if name in WHOLE_NUMBERS else values
+
+    def take(self, rows: np.ndarray) -> "People":
+        """Return a copy of some people, to be seen one at a time."""
+        return People(self.table.take(rows, axis=1), len(rows))
+
+
+def padded(size: int) -> int:
+    """Return a row length with room for a last set of lanes.
+
+    It is an odd number of cache lines, so that the rows do not compete for the same cache sets.
+    """
+    return ((size + lanes.WIDTH) // 16 + 1 | 1) * 16
+
+
+class _View(types.Type):
+    """The address of a person's first field, and the length of a row."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+
+_ONE, _EIGHT = _View("One"), _View("Eight")
+_WORD = ir.IntType(64)
+_VIEW = ir.LiteralStructType([ir.FloatType().as_pointer(), _WORD])
+
+
+@register_model(_View)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, view: _View) -> None:
+        super().__init__(manager, view, _VIEW)
+
+
+def _field_type(view: _View, name: str) -> Any:
+    if name in NUMBERS:
+        return types.float32 if view == _ONE else lanes.LANES
+    return types.int32 if name in WHOLE_NUMBERS and view == _ONE else None
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _View
+
+    def generic_resolve(self, view: _View, name: str) -> Any:
+        return _field_type(view, name)
+
+
+def _address(context: Any, builder: Any, view: _View, value: Any, name: str) -> Any:
+    offset = builder.mul(builder.extract_value(value, 1), _WORD(FIELDS[name]))
+    address = builder.gep(builder.extract_value(value, 0), [offset])
+    return builder.bitcast(address, context.get_value_type(_field_type(view, name)).as_pointer())
+
+
+@lower_getattr_generic(_View)
+def _read(context: Any, builder: Any, view: _View, value: Any, name: str) -> Any:
+    return builder.load(_address(context, builder, view, value, name), align=4)
+
+
+@lower_setattr_generic(_View)
+def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    view, given = signature.args
+    value = context.cast(builder, values[1], given, _field_type(view, name))
+    builder.store(value, _address(context, builder, view, values[0], name), align=4)
+
+
+def _viewer(name: str, view: _View) -> Any:
+    function = lanes.kernel_only(name)
+    type_callable(function)(lambda _: lambda people, i: view)
+
+    @lower_builtin(function, types.BaseNamedTuple, types.Integer)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table = context.make_array(signature.args[0][0])(context, builder, builder.extract_value(values[0], 0))
+        first = builder.gep(table.data, [context.cast(builder, values[1], signature.args[1], types.int64)])
+        value = builder.insert_value(ir.Constant(_VIEW, ir.Undefined), first, 0)
+        return builder.insert_value(value, builder.extract_value(table.shape, 1), 1)
+
+    return function
+
+
+one, eight = _viewer("one", _ONE), _viewer("eight", _EIGHT)
