@@ -4,8 +4,8 @@ import numpy as np
 
 from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
-from crowd.walking.journey import aim
-from crowd.walking.lookup import contains, locate
+from crowd.walking.journey import set_off
+from crowd.walking.lookup import contains
 from crowd.walking.move import shape_of
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, Ground, Person, Rules, Shapes, Ways
@@ -86,9 +86,7 @@ def enter(
             else:
                 pick = draws.uniform(rules.seed, person.id, step, purpose + 2)
                 person.x, person.y = _anywhere(triangles, pick, u, v)
-            person.tile, cell = locate(ground, person.x, person.y)
-            aim(person, cell, person.stand_until, ground, ways)
-            person.face_x, person.face_y = person.want_x, person.want_y
+            set_off(person, ground, ways)
             crowded = False
             for k in range(found + placed):
                 other = one(people, near[k]) if k < found else one(newcomers, k - found)

@@ -31,6 +31,7 @@ class Route:
 
     goals: tuple[int, ...]
     half_width_m: float
+    half_gap_m: float
     own_zones: tuple[str, ...]
 
 
@@ -82,6 +83,7 @@ class Journeys:
         room = reach.standing_room(self._layout, f"{key}.area", area, widest_m / 2)
         dwell_s = {waypoint.name: waypoint.dwell_s for waypoint in scenario.waypoints}
         for kind, body in kinds.items():
+            half_gap_m = body.narrowest_gap_m / 2
             own_zones = tuple(zone.name for zone in scenario.zones if kind in zone.only)
             for choice, exits in enumerate(source.choices):
                 stages = [[f"waypoint '{name}'"] for name in source.via] + [
@@ -90,10 +92,12 @@ class Journeys:
                 routes, start = [], room
                 for labels in stages:
                     goals = tuple(self._goal(label, body.shoulders_m / 2) for label in labels)
-                    start = self._connected(key, start, goals, body.shoulders_m / 2)
+                    start = self._connected(key, start, goals, half_gap_m)
                     room = room if routes else start
-                    routes.append(self._route(Route(goals, body.shoulders_m / 2, own_zones), key, start))
-                    linked = reach.linked_to(self._layout.room_for(body.shoulders_m / 2), start)
+                    routes.append(
+                        self._route(Route(goals, body.shoulders_m / 2, half_gap_m, own_zones), key, start)
+                    )
+                    linked = reach.linked_to(self._layout.room_for(half_gap_m), start)
                     start = self.goals[goals[0]].area.intersection(linked)
                 leg = NOBODY
                 for route, stop_s in reversed(

@@ -14,6 +14,7 @@ from crowd.site.grid import TILE_CELLS, Grid
 from crowd.site.layout import Layout
 from crowd.site.marching import ANY_WAY, MAX_COST, ROOMY, march
 from crowd.site.raster import pack_shapes
+from crowd.site.streams import add_streams
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M, cell_at
 from crowd.walking.people import People, one
@@ -51,13 +52,13 @@ class Routing:
         self._journeys = journeys
         areas = [goal.area for goal in journeys.goals]
         self.ways = Ways(
-            np.zeros((len(journeys.routes), grid.size, 2), dtype=np.int16),
+            np.zeros((len(journeys.routes), grid.size, 4), dtype=np.int8),
             *journeys.leg_tables(),
             goals=pack_shapes(areas),
             goal_open=np.ones(len(areas), dtype=np.bool_),
             near_goal=grid.tiles_touching([] if layout.period_m else areas),
         )
-        self._flags = {width: self._cell_flags(width) for width in {r.half_width_m for r in journeys.routes}}
+        self._flags = {width: self._cell_flags(width) for width in {r.half_gap_m for r in journeys.routes}}
         self._seeds = [grid.cells(area.buffer(-0.71 * grid.cell_m)) for area in areas]
         self._reserved = {
             zone.name: grid.cells(layout.local(as_area(zone.area))) for zone in scenario.zones if zone.only
@@ -68,11 +69,9 @@ class Routing:
         self._in_fields = self._slowness.copy()
         self._due_s = REVISION_S[0]
         blocks = blocks_of(layout.area)
-        self._revised = [
-            scenario.revise_routes and not layout.period_m and (len(route.goals) > 1 or bool(blocks))
-            for route in journeys.routes
-        ]
-        self._basins = Basins(grid, blocks) if any(self._revised) else None
+        choices = [len(route.goals) > 1 or bool(blocks) for route in journeys.routes]
+        self._revised = [choice and scenario.revise_routes and not layout.period_m for choice in choices]
+        self._basins = Basins(grid, blocks) if any(choices) else None
         for number in range(len(journeys.routes)):
             self._require_ways(number, self._march(number))
 
@@ -110,16 +109,21 @@ class Routing:
     def _march(self, number: int) -> np.ndarray:
         route, grid = self._journeys.routes[number], self._grid
         goals = [goal for goal in route.goals if self.ways.goal_open[goal]] or list(route.goals)
-        flags = self._flags[route.half_width_m]
+        flags = self._flags[route.half_gap_m]
         seeds = [self._seeds[goal][flags[self._seeds[goal]] & ROOMY > 0] for goal in goals]
         cost = self._costs(route, {self._journeys.goals[goal].exit for goal in goals})
         headings = self.ways.headings[number]
-        if self._basins and self._revised[number] and self._in_fields.max() > 1:
-            expected = cost.copy()
+        all_seeds, queues = np.concatenate(seeds), self._revised[number] and self._in_fields.max() > 1
+        expected = cost.copy() if queues else cost
+        if queues:
             _slow_by_queues(grid.corners, grid.cell_m, self._coarse.cells, self._in_fields, expected)
-            order = march(grid, np.concatenate(seeds), expected, flags, headings)
-            flags = self._basins.fenced(flags, seeds, order, headings)
-        return march(grid, np.concatenate(seeds), cost, flags, headings)
+        front = march(grid, all_seeds, expected, flags, headings)
+        if self._basins:
+            flags = self._basins.fenced(flags, seeds, front.order, headings)
+        if queues:
+            front = march(grid, all_seeds, cost, flags, headings)
+        add_streams(grid, all_seeds, cost, flags, front.times, headings)
+        return np.isfinite(front.times)
 
     def _costs(self, route: Route, own_exits: set[int]) -> np.ndarray:
         grid = self._grid
@@ -160,12 +164,10 @@ class Routing:
             shape - shape.buffer(-thickness_m) if shape.area else shape.buffer(thickness_m / 2)
         )
 
-    def _require_ways(self, number: int, order: np.ndarray) -> None:
+    def _require_ways(self, number: int, reached: np.ndarray) -> None:
         """The plan has a way from every start. This checks that one-way zones and the grid leave one."""
         grid, route = self._grid, self._journeys.routes[number]
-        reached = np.zeros(grid.size, dtype=np.bool_)
-        reached[order] = True
-        stranded = ~reached & (self._flags[route.half_width_m] & ROOMY > 0)
+        stranded = ~reached & (self._flags[route.half_gap_m] & ROOMY > 0)
         for key, start in self._journeys.starts[number] if stranded.any() or not reached.any() else ():
             near = grid.mask(shapely.buffer(start, 0.71 * grid.cell_m))
             if (near & stranded).any() or not (near & reached).any():

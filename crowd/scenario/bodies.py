@@ -8,6 +8,10 @@ from crowd.errors import suggest
 from crowd.scenario.base import Name, Number, Table
 
 
+TURNED_SHARE = 0.8
+TURNING_ROOM_M = 0.1
+
+
 class Body(Table):
     """An ellipse seen from above: `shoulders_m` across while walking, `chest_m` front to back.
 
@@ -17,6 +21,11 @@ class Body(Table):
     shoulders_m: Annotated[Number, Field(ge=0.25, le=1.2)]
     chest_m: Annotated[Number, Field(ge=0.18, le=2)]
     standing_shoulders_m: Annotated[Number, Field(ge=0.25, le=1.2)] | None = None
+
+    @property
+    def narrowest_gap_m(self) -> float:
+        """The tightest gap that people are sent through. They turn their shoulders, but not fully side-on."""
+        return min(self.shoulders_m, max(TURNED_SHARE * self.shoulders_m, self.chest_m + TURNING_ROOM_M))
 
 
 BODIES = {

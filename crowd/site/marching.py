@@ -1,6 +1,7 @@
 """Fast marching (Sethian 1996) over the tiled grid, with a bucket queue (Yatziv et al. 2006)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,15 @@ BUCKETS = 1 << 16
 MAX_COST = BUCKETS // BUCKETS_PER_CELL - 2
 
 
-def march(grid: Grid, seeds: np.ndarray, cost: np.ndarray, flags: np.ndarray, headings: np.ndarray) -> np.ndarray:
-    """Fill `headings` with the cheapest direction to any seed. Return the cells that have one, nearest first.
+class Front(NamedTuple):
+    """Each cell's cost to the goal, in cells, and the cells from which there is a way, nearest first."""
+
+    times: np.ndarray
+    order: np.ndarray
+
+
+def march(grid: Grid, seeds: np.ndarray, cost: np.ndarray, flags: np.ndarray, headings: np.ndarray) -> Front:
+    """Fill `headings` with the cheapest direction to any seed.
 
     `cost` is per metre, from 1 to MAX_COST. A cell with no direction in `flags` is solid.
     """
@@ -29,7 +37,8 @@ def march(grid: Grid, seeds: np.ndarray, cost: np.ndarray, flags: np.ndarray, he
     # Each link queues a cell once at most. Entries are reused, so only a little of this is ever touched.
     queue = np.empty((2 * grid.size + len(seeds) + 1, 2), dtype=np.int32)
     heads, order = np.full(BUCKETS, NOBODY, dtype=np.int32), np.empty(grid.size, dtype=np.int32)
-    return order[: _march(grid.beside, seeds, cost, flags.copy(), times, headings, heads, queue, order)]
+    settled = _march(grid.beside, seeds, cost, flags.copy(), times, headings, heads, queue, order)
+    return Front(times, order[:settled])
 
 
 @inline
@@ -79,7 +88,8 @@ def _improve(
     scale = f32(HEADING_SCALE) / price
     along *= scale if direction == EAST or direction == NORTH else -scale  # noqa: PLR1714, SIM109
     across *= scale if by_one <= by_two else -scale
-    headings[cell, 0], headings[cell, 1] = (along, across) if direction < NORTH else (across, along)
+    x, y = (np.rint(along), np.rint(across)) if direction < NORTH else (np.rint(across), np.rint(along))
+    headings[cell, 0], headings[cell, 1], headings[cell, 2], headings[cell, 3] = x, y, x, y
     return True
 
 

@@ -64,7 +64,7 @@ def connected_part(
     width_m, gap = _narrowest(layout, stranded, goal, half_width_m)
     raise InputError(
         f"{key}: the way to {goal_name} narrows to a gap of {width_m:.2f} m at {layout.place(gap)}, and "
-        f"the people sent through it are {2 * half_width_m:.2f} m wide. Widen it, or send them another way."
+        f"the people sent through it need {2 * half_width_m:.2f} m. Widen it, or send them another way."
     )
 
 

@@ -8,26 +8,23 @@ from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import contains, locate, u32
 from crowd.walking.people import People, one
-from crowd.walking.state import HEADING_SCALE, NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32
+from crowd.walking.state import NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32
 
 STOP_EDGE_M = 0.4  # people who stop keep this far inside the far edge of the stop
 
 
 @inline
-def _heading_beside(person: Person, ground: Ground, headings: np.ndarray) -> tuple[float, float]:
-    """Return the heading of the next cell away from the nearest wall, for a cell that the wall cuts."""
-    if person.wall == NOBODY:
-        return f32(0), f32(0)
+def _cell_beside(person: Person, ground: Ground) -> u32:
+    """Return the next cell away from the nearest wall."""
     wall = ground.walls[person.wall]
     side = wall.dx * (person.y - wall.y) - wall.dy * (person.x - wall.x)
     away = math.copysign(math.sqrt(wall.per_length2) / ground.per_m, side)
-    _, cell = locate(ground, person.x - away * wall.dy, person.y + away * wall.dx)
-    return f32(headings[cell, 0]), f32(headings[cell, 1])
+    return locate(ground, person.x - away * wall.dy, person.y + away * wall.dx)[1]
 
 
 @inline
 def aim(person: Person, cell: u32, step: int, ground: Ground, ways: Ways) -> None:
-    """Set the wanted direction, and the pace that the ground or a stop allows."""
+    """Set the wanted direction, at any length, and the pace that the ground or a stop allows."""
     person.ground_pace = f32(ground.pace[cell]) * f32(1 / PACE_SCALE) if len(ground.pace) else f32(1)
     if step < person.stand_until:
         if step < person.stand_from:
@@ -38,11 +35,27 @@ def aim(person: Person, cell: u32, step: int, ground: Ground, ways: Ways) -> Non
         person.ground_pace = f32(0)
         return
     route = u32(ways.legs[u32(person.leg)].route)
-    x, y = f32(ways.headings[route, cell, 0]), f32(ways.headings[route, cell, 1])
-    if x == 0 and y == 0:
-        x, y = _heading_beside(person, ground, ways.headings[route])
-    if x != 0 or y != 0:
-        person.want_x, person.want_y = x * f32(1 / HEADING_SCALE), y * f32(1 / HEADING_SCALE)
+    heading = ways.headings[route, cell]
+    if heading[0] | heading[1] == 0:  # inside a goal, or in a cell that a wall cuts
+        if person.wall != NOBODY:
+            heading = ways.headings[route, _cell_beside(person, ground)]
+        if heading[0] | heading[1] == 0:
+            return
+    x, y = f32(heading[0]), f32(heading[1])
+    person.want_x = x + person.crowded * (f32(heading[2]) - x)
+    person.want_y = y + person.crowded * (f32(heading[3]) - y)
+
+
+@inline
+def set_off(person: Person, ground: Ground, ways: Ways) -> None:
+    """Turn someone who has just been placed to the wanted direction."""
+    person.tile, cell = locate(ground, person.x, person.y)
+    aim(person, cell, person.stand_until, ground, ways)
+    length = math.hypot(person.want_x, person.want_y)
+    person.face_x, person.face_y = person.want_x, person.want_y = (
+        person.want_x / length,
+        person.want_y / length,
+    )
 
 
 @inline
@@ -75,8 +88,6 @@ def face_the_way(people: People, step: int, ground: Ground, ways: Ways) -> None:
     """Turn newcomers to their wanted direction."""
     for i in range(people.size):
         person = one(people, i)
-        person.tile, cell = locate(ground, person.x, person.y)
-        aim(person, cell, person.stand_until, ground, ways)
-        person.face_x, person.face_y = person.want_x, person.want_y
+        set_off(person, ground, ways)
         if step < person.stand_until:
             person.ground_pace = f32(0)

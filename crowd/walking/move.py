@@ -20,6 +20,8 @@ TURN_PER_S = 3.0  # radians
 MAX_PUSH_M_S = 1.0
 STRIDE_S = 0.4
 EASE_TIME_S = 3.0
+UNCROWDED, CROWDED = 0.03, 0.2  # losing these shares of free speed, people go over to the stream field
+CROWDING_TIME_S, UNCROWDING_TIME_S = 1.0, 10.0
 NOT_QUITE_ZERO = 1e-15  # keeps what decays from becoming subnormal, which some processors are slow at
 
 
@@ -47,6 +49,13 @@ def shape_of(person: Person, skin: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 def reshape(person: Person, skin: float) -> None:
     """Bring the ellipse that others see up to date."""
     person.shape_xx, person.shape_xy, person.shape_yy, person.radius = shape_of(person, skin)
+
+
+@inline
+def normalise_want(person: Person) -> None:
+    """Make the wanted direction a unit vector again."""
+    per_length = 1 / root(person.want_x * person.want_x + person.want_y * person.want_y)
+    person.want_x, person.want_y = person.want_x * per_length, person.want_y * per_length
 
 
 @inline
@@ -125,5 +134,8 @@ def take_step(person: Person, rules: Rules, cells: Cells) -> None:
     worth_s = where(person.ground_pace > 0, worth_s, rules.dt)
     person.lost_s += rules.dt - worth_s
     person.ease += (worth_s + NOT_QUITE_ZERO - person.ease * rules.dt) * (1 / EASE_TIME_S)
+    crowded = clamp((person.ground_pace - person.ease - UNCROWDED) * (1 / (CROWDED - UNCROWDED)), 0, 1)
+    change = crowded + NOT_QUITE_ZERO - person.crowded
+    person.crowded += change * where(change > 0, rules.dt / CROWDING_TIME_S, rules.dt / UNCROWDING_TIME_S)
     person.next_look_s -= rules.dt
     reshape(person, rules.skin)

@@ -34,6 +34,7 @@ NUMBERS = (
     "half_depth",
     "twist",  # 0 with shoulders square to the wanted direction, 1 side-on
     # The walk.
+    "crowded",  # 0 to take the shortest path, 1 to go with the stream
     "free_speed",
     "pace",  # the share of free speed that keeps a group together
     "ground_pace",  # the share that the ground allows; 0 while standing by choice
@@ -155,7 +156,9 @@ def _viewer(name: str, view: _View) -> Any:
 
     @lower_builtin(function, types.BaseNamedTuple, types.Integer)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table = context.make_array(signature.args[0][0])(context, builder, builder.extract_value(values[0], 0))
+        table = context.make_array(signature.args[0][0])(
+            context, builder, builder.extract_value(values[0], 0)
+        )
         first = builder.gep(table.data, [context.cast(builder, values[1], signature.args[1], types.int64)])
         value = builder.insert_value(ir.Constant(_VIEW, ir.Undefined), first, 0)
         return builder.insert_value(value, builder.extract_value(table.shape, 1), 1)

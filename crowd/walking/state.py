@@ -87,7 +87,7 @@ class Ground(NamedTuple):
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
 
 
-HEADING_SCALE = 32_000
+HEADING_SCALE = 126
 PACE_SCALE = 200
 LEG = np.dtype(
     [
@@ -111,7 +111,7 @@ class Shapes(NamedTuple):
 class Ways(NamedTuple):
     """Where people go. A journey is a chain of legs, each along a route field to any of its goals."""
 
-    headings: np.ndarray  # (routes, cells, 2): the downhill direction x HEADING_SCALE; zero if none
+    headings: np.ndarray  # (routes, cells, 4): the shortest path's x and y, then the stream's. Zero if none
     legs: np.ndarray  # LEG
     leg_goals: np.ndarray
     goals: Shapes

@@ -8,7 +8,7 @@ from crowd.walking.journey import aim, arrive
 from crowd.walking.lanes import WIDTH, store
 from crowd.walking.look import look
 from crowd.walking.lookup import locate, u32
-from crowd.walking.move import plan_step, take_step
+from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import home_cell, publish, sort_into_cells
 from crowd.walking.people import People, eight, one
 from crowd.walking.state import NOBODY, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
@@ -72,7 +72,9 @@ def _step(
         last = min(first + CHUNK, end)
         if moment == 0:
             for i in range(first, last):
-                one(people, i).wander = 2 * draws.uniform(rules.seed, one(people, i).id, second, draws.WANDER) - 1
+                one(people, i).wander = (
+                    2 * draws.uniform(rules.seed, one(people, i).id, second, draws.WANDER) - 1
+                )
             for i in range(first, last, WIDTH):
                 _mark(trail, 0, people, i)
 
@@ -93,10 +95,13 @@ def _step(
             if not person.left_at:
                 tile, cell = locate(ground, person.x, person.y)
                 person.tile = tile
-                aim(person, cell, step + 1, ground, ways)
                 if ways.near_goal[tile]:
                     arrive(person, step + 1, moment + 1, rules, ways)
+                if not person.left_at:
+                    aim(person, cell, step + 1, ground, ways)
             index.cell[0, u32(i)] = home_cell(person, cells)
+        for i in range(first, last, WIDTH):
+            normalise_want(eight(people, i))
 
 
 @kernel

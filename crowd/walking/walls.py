@@ -48,7 +48,7 @@ def _stops(wall: Wall, person: Person, ground: Ground) -> bool:
 def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
     """Set a person's urge away from walls, and note the nearest."""
     tile, nearest = u32(person.tile), f32(np.inf)
-    from_left = from_right = f32(0)
+    from_left = from_right = brush_left = brush_right = f32(0)
     for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
         number = ground.wall_list[u32(entry)]
         wall = ground.walls[u32(number)]
@@ -65,9 +65,15 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
         urge = min(max(f32(1) - clearance / max(rules.wall_buffer, MARGIN_M), f32(0)), f32(1)) * leftward
         # The strongest from each side, so that a wall drawn in many pieces urges no harder.
         from_right, from_left = max(from_right, urge), min(from_left, urge)
-        if clearance < 0:
+        if clearance < rules.skin:
             person.overlap, person.next_look_s = max(person.overlap, -clearance), f32(0)
-            person.pinch -= clearance * abs(leftward)
+            brush = (rules.skin - clearance) * leftward
+            brush_right, brush_left = max(brush_right, brush), max(brush_left, -brush)
+    # A wall pinches only with another wall, or a person, on the other side.
+    pushed_left = person.push_y * person.want_x - person.push_x * person.want_y
+    person.pinch += f32(2) * min(
+        brush_left + max(-pushed_left, f32(0)), brush_right + max(pushed_left, f32(0))
+    )
     person.wall_steer = WALL_URGE * (from_left + from_right)
 
 

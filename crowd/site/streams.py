@@ -1,0 +1,150 @@
+"""Stream fields: the directions that a crowd takes, as against one person alone.
+
+Shortest paths all graze the inside of a bend, so a crowd that followed them would pass any bend in single
+file. The stream field is the gradient of u, where u = 1 at the goal, no flux crosses a wall, and
+u = SPREAD_M² times the Laplacian of u. Over long distances that is the shortest path again (Varadhan 1967).
+Over short ones it runs parallel to the walls, as a fluid does, and so uses a street's whole width.
+
+The equation is solved on nodes: the connected cells within each square of a coarser grid.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from crowd.site.grid import EAST, NORTH, TILE_CELLS, Grid
+from crowd.site.marching import ROOMY, next_to
+from crowd.walking.jit import inline, kernel
+from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
+
+SPREAD_M = 40.0
+NODE_M = 0.4
+MOST_NODES = 150_000  # a larger site gets larger nodes, up to a tile
+WIDEST_RAD = math.radians(70)  # from the shortest path, so that following the stream is always progress
+NEAR_WALL_M = (0.3, 0.7)  # the stream gives way to the shortest path here, where the nodes are too coarse
+AT_GOAL = 1e150  # u, which leaves float64 the most room to decay in
+
+
+def add_streams(
+    grid: Grid,
+    seeds: np.ndarray,
+    cost: np.ndarray,
+    flags: np.ndarray,
+    times: np.ndarray,
+    headings: np.ndarray,
+) -> None:
+    """Fill headings[:, 2:] with the stream field, given the shortest paths in headings[:, :2]."""
+    if not len(seeds) or _all_parallel(grid.clearance, headings):
+        return
+    wanted = max(NODE_M / grid.cell_m, math.sqrt(grid.size / MOST_NODES))
+    side = min(2 ** max(round(math.log2(wanted)), 0), TILE)
+    node = np.full(grid.size, NOBODY, dtype=np.int32)
+    nodes = _number_nodes(flags, times, side, node, np.empty(TILE_CELLS, dtype=np.int64))
+    links = np.empty((2 * grid.size // side, 3), dtype=np.int32)
+    conductance, absorption = np.empty(len(links)), np.zeros(nodes)
+    count = _link_nodes(grid.beside, flags, times, cost, node, links, conductance, absorption)
+    (low, high, axis), conductance = links[:count].T, conductance[:count] / side
+
+    diagonal = np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes)
+    diagonal += absorption * (grid.cell_m / SPREAD_M) ** 2
+    at_goal = np.zeros(nodes)
+    at_goal[node[seeds]] = 1e6
+    one_way = coo_array((-conductance, (low, high)), shape=(nodes, nodes)).tocsc()
+    matrix = (one_way + one_way.T + diags_array(diagonal + at_goal)).tocsc()
+    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    u = factors.solve(at_goal * AT_GOAL)
+
+    level = np.log(np.maximum(u, np.finfo(float).tiny))
+    slots, rises = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(level[high] - level[low], 2)
+    slope = np.bincount(slots, rises, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
+    slope = slope.reshape(-1, 2) * (at_goal == 0)[:, None]
+    _blend(node, slope.astype(f32), grid.clearance, headings)
+
+
+@kernel
+def _all_parallel(clearance: np.ndarray, headings: np.ndarray) -> bool:
+    """Tell whether the shortest paths are the stream already, as in a plain corridor."""
+    x = y = 0
+    for cell in range(len(clearance)):
+        if clearance[cell] > NEAR_WALL_M[1]:
+            if x * headings[cell, 1] != y * headings[cell, 0]:
+                return False
+            if x == 0 and y == 0:
+                x, y = headings[cell, 0], headings[cell, 1]
+    return True
+
+
+@inline
+def _joined(flags: np.ndarray, times: np.ndarray, cell: int, other: int, direction: int) -> bool:
+    """Tell whether a body can go between two cells, towards the goal."""
+    allowed = flags[cell] >> direction if times[cell] >= times[other] else flags[other] >> (direction ^ 1)
+    return (flags[cell] & flags[other] & ROOMY != 0) & (allowed & 1 != 0)
+
+
+@kernel
+def _number_nodes(
+    flags: np.ndarray, times: np.ndarray, side: int, node: np.ndarray, stack: np.ndarray
+) -> int:
+    """Flood each square of `side` cells, so that no node spans a wall, however thin."""
+    nodes = 0
+    for first in range(len(flags)):
+        if node[first] != NOBODY or not flags[first] & ROOMY:
+            continue
+        node[first], stack[0], height = nodes, first, 1
+        while height:
+            height -= 1
+            cell = stack[height]
+            for direction in range(4):
+                stride = 1 if direction < NORTH else TILE
+                other = cell - stride if direction & 1 else cell + stride
+                at_edge = (cell // stride) & (side - 1) == (0 if direction & 1 else side - 1)
+                if not at_edge and node[other] == NOBODY and _joined(flags, times, cell, other, direction):
+                    node[other], stack[height] = nodes, other
+                    height += 1
+        nodes += 1
+    return nodes
+
+
+@kernel
+def _link_nodes(
+    beside: np.ndarray,
+    flags: np.ndarray,
+    times: np.ndarray,
+    cost: np.ndarray,
+    node: np.ndarray,
+    links: np.ndarray,
+    conductance: np.ndarray,
+    absorption: np.ndarray,
+) -> int:
+    """List each link between cells of two nodes as (west or south node, the other, axis)."""
+    count = 0
+    for cell in range(len(node)):
+        if node[cell] == NOBODY:
+            continue
+        absorption[node[cell]] += cost[cell]
+        for direction in (EAST, NORTH):
+            other = next_to(beside, cell, direction)
+            if node[other] != node[cell] and _joined(flags, times, cell, other, direction):
+                links[count, 0], links[count, 1], links[count, 2] = node[cell], node[other], direction // 2
+                conductance[count] = 2 / (cost[cell] + cost[other])
+                count += 1
+    return count
+
+
+@kernel
+def _blend(node: np.ndarray, slope: np.ndarray, clearance: np.ndarray, headings: np.ndarray) -> None:
+    for cell in range(len(node)):
+        if node[cell] == NOBODY:
+            continue
+        x, y = f32(headings[cell, 0]) / f32(HEADING_SCALE), f32(headings[cell, 1]) / f32(HEADING_SCALE)
+        slope_x, slope_y = slope[node[cell], 0], slope[node[cell], 1]
+        along, left = slope_x * x + slope_y * y, slope_y * x - slope_x * y
+        if left == 0 or (x == 0 and y == 0):
+            continue
+        away = min(max((clearance[cell] - NEAR_WALL_M[0]) / (NEAR_WALL_M[1] - NEAR_WALL_M[0]), 0), 1)
+        turn = away * left / max(along, abs(left) / math.tan(WIDEST_RAD))
+        scale = HEADING_SCALE / math.sqrt((1 + turn * turn) * (x * x + y * y))
+        headings[cell, 2] = math.floor((x - turn * y) * scale + 0.5)
+        headings[cell, 3] = math.floor((y + turn * x) * scale + 0.5)
