@@ -125,7 +125,7 @@ def _answer_ranks(
 ) -> NDArray[np.float64]:
     for header in table.headers:
         strings = table.cells[header].str.upper()
-        if header not in taken and holds(strings, "[A-F]{5,}|").all() and (strings != "").any():
+        if header not in taken and holds(strings, "[A-F]*").all() and holds(strings, ".{5,}").any():
             table.note(f"answers: the letters in '{header}'")
             return pd.DataFrame([ranks_of(text) if text else [] for text in strings]).to_numpy(dtype=float)
 

@@ -155,7 +155,8 @@ def _fit(entries_by_legs: list[NDArray[np.float64]], exits: NDArray[np.float64])
             "counts in. The "
             "method assumes that everyone who enters leaves at a counted junction."
         )
-    if variance > _MISFIT_OVER_CHANCE**2 * max(chance, counted.mean(), 1.0):
+    # Counters err too, so some scatter is allowed even where everyone takes one exit.
+    if variance > _MISFIT_OVER_CHANCE**2 * max(chance, 0.25 * counted.mean(), 1.0):
         warnings.append(
             "The fit is far worse than chance explains. Check --order and --leg-s; or the shares "
             "differ between "

@@ -42,7 +42,9 @@ def grade_table(measures: Measures, standards: Sequence[Standard]) -> pd.DataFra
     values = measures.frame.reset_index(drop=True)
     # A file's own space is graded as it stands: its reciprocal could slip across a limit.
     graded_by = values
-    if columns.SPACE in values and not measures.table.candidates("density"):
+    if columns.SPACE in values and np.array_equal(
+        values[columns.DENSITY], 1 / values[columns.SPACE], equal_nan=True
+    ):
         graded_by = values.drop(columns=columns.DENSITY)
     parts = [values]
     for standard in standards:

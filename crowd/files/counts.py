@@ -187,11 +187,11 @@ def _values(
         return steps
 
     def accumulates(total: NDArray[np.float64], part: NDArray[np.float64]) -> bool:
-        same = np.isclose(rises(total), part) | np.isnan(rises(total) + part)
-        same[first] = True
-        return bool(
-            same.all() and np.count_nonzero(rises(total) > 0) >= 2 and not np.array_equal(total, part)
-        )
+        steps = rises(total)
+        known = ~np.isnan(steps + part)
+        known[first] = False
+        # Three different steps that all match are no coincidence.
+        return len(np.unique(steps[known])) >= 3 and np.allclose(steps[known], part[known])
 
     ticks = False
     quiet = table.quietly()

@@ -71,7 +71,7 @@ _FILLER = vocabulary(
 )
 # A header with one of these is about a quantity, and is not the quantity.
 _ABOUT = vocabulary(
-    "los grade limit wind sd std stdev error err max maximum minimum free jam id share percent"
+    "los grade limit wind sd std stdev error err max maximum minimum free jam capacity id share percent"
 )
 
 # Role: words that name it alone or inside a longer header, and words that name it only alone.
@@ -158,9 +158,7 @@ def header_unit(header: str) -> Unit:
 def is_unit(text: str) -> bool:
     """Say whether a cell holds a unit and nothing else."""
     unit = parse_unit(text)
-    if re.fullmatch(
-        r"(?i)[(\[]?(-|#|%|n|text|count|units?|hh?:mm(:ss)?|[dmy/.-]{6,}( hh:mm(:ss)?)?)[)\]]?", text
-    ):
+    if re.fullmatch(r"(?i)#|%|text|name|counts?|units?|hh?:mm(:ss)?|[dmy/.-]{6,}( hh:mm(:ss)?)?", text):
         return True
     return not unit.unknown and (any(unit.shape) or bool(_PEOPLE.intersection(words(text))))
 
@@ -168,12 +166,13 @@ def is_unit(text: str) -> bool:
 @lru_cache(maxsize=50_000)
 def fit(header: str, role: str) -> int:
     """Return EXACT if a header names a role, PARTIAL if it does so among other words, and else 0."""
-    name = split_header(header[:200])[0]
+    name, bracket = split_header(header[:200])
+    name = re.sub(r"(?i)(?:per|/)[ _]?(?:interval|period|cycle)", "", name)
     every = set(words(name))
     anywhere, alone = _ROLES[role]
     rest = set(parse_unit(name).unknown) | (every & (anywhere | alone))
     numbered = any(word.isdecimal() for word in words(name)[-1:])
-    if rest & _ABOUT - anywhere - alone:
+    if rest & _ABOUT - anywhere - alone or rest == {"length"}:
         return 0
     if rest and rest <= anywhere | alone:
         return EXACT if not numbered else PARTIAL if rest & anywhere else 0
@@ -182,7 +181,11 @@ def fit(header: str, role: str) -> int:
     if rest & anywhere:
         return 0 if any(rest & _ROLES[rival][0] for rival in _YIELDS_TO.get(role, ())) else PARTIAL
     if rest or numbered:
-        return 0
+        # "Volume (ped/m/min)" is a flow, whatever its name.
+        by_unit = role in ("flow", "density", "space") and role == _role_of_unit(
+            bracket, bool(_PEOPLE & set(words(bracket)))
+        )
+        return PARTIAL if by_unit else 0
     # Nothing but a unit, as in "Pedestrians", "Hour" or "ped/m²".
     return EXACT if role == _role_of_unit(header, bool(every & _PEOPLE)) else 0
 

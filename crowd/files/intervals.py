@@ -1,5 +1,6 @@
 """When each count began and ended, from whatever a table says about time."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crowd.files import headers
+from crowd.files.numbers import plain_cells
 from crowd.files.table import Table
-from crowd.files.times import DAY_S, Times, read_times, time_label
+from crowd.files.times import DAY_S, Times, clock_seconds, read_times, time_label
 
 # Steps are regular where at least this share of them are the same; a lone longer one is then a gap.
 _REGULAR_SHARE = 0.7
@@ -35,8 +37,10 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
     if table.options.interval_s is not None:
         return np.full(len(table.cells), float(table.options.interval_s))
     header = table.find("interval")
-    if header is None or not table.is_numeric(header):
+    if header is None:
         return None
+    if not table.is_numeric(header):
+        return _written_lengths_s(table, header)
     unit = headers.parse_unit(table.options.units.get("interval", header))
     if unit.shape != (0, 0, 1):
         if table.chosen("interval") is None and table.numbers_rows(header):
@@ -46,6 +50,26 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
     table.refuse(~(lengths > 0), header, "must be a duration above 0.")
     table.note(f"interval: '{header}'")
     return lengths
+
+
+def _written_lengths_s(table: Table, header: str) -> NDArray[np.float64] | None:
+    """Return durations written as "15 min" or 0:15:00, or None if the column holds times or names."""
+    codes, spellings = pd.factorize(plain_cells(table.cells[header]))
+    is_duration = bool(table.chosen("interval")) or "interval" not in headers.words(header)
+    lengths = np.full(len(spellings), np.nan)
+    for place, text in enumerate(spellings):
+        amount = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(\D+)", text)
+        if amount and (unit := headers.parse_unit(amount[2])).shape == (0, 0, 1) and not unit.unknown:
+            lengths[place] = float(amount[1].replace(",", ".")) * unit.times_s[0]
+        elif (is_duration or len(spellings) == 1) and text.count(":") == 2:
+            lengths[place] = clock_seconds(text)
+    if not is_duration and np.isnan(lengths).all():
+        return None
+    table.refuse(
+        ~(lengths[codes] > 0), header, "is not a duration. Write 15 min or 0:15:00, or pass --interval-s N."
+    )
+    table.note(f"interval: '{header}'")
+    return lengths[codes]
 
 
 def read_clock(table: Table) -> Clock | None:

@@ -73,7 +73,7 @@ def _could_be_header(row: list[str]) -> bool:
     if len(values) < 2:
         return not values
     # A wide table's headers may be times, or numbers in sequence.
-    in_sequence = all(value.isdecimal() for value in values) and all(
+    in_sequence = all(re.fullmatch(r"[+-]?\d{1,9}", value) for value in values) and all(
         int(after) - int(before) in (1, -23) for before, after in pairwise(values)
     )
     return (in_sequence and len(values) > 2) or all(re.fullmatch(TIME_HEADER, value) for value in values)
@@ -82,7 +82,7 @@ def _could_be_header(row: list[str]) -> bool:
 def _header_row(top: dict[int, list[str]]) -> int:
     filled = {number: sum(map(bool, row)) for number, row in top.items()}
     usual = sorted(filled.values())[len(filled) * 2 // 3]
-    best: tuple[int, bool, int] | None = None
+    best: tuple[int, int] | None = None
     best_number = data_rows = 0
     for number, row in list(top.items())[:HEADER_SEARCH_ROWS]:
         if filled[number] < min(usual, max(2, usual // 2)) or re.match("(?i)#[ #]|```|sep=", row[0]):
@@ -94,14 +94,10 @@ def _header_row(top: dict[int, list[str]]) -> int:
             continue
         known = sum(any(headers.fit(cell, role) for role in headers.ROLES) for cell in row[:30] if cell)
         span = max(position for position, cell in enumerate(row) if cell)
-        score = (known, not any(map(_is_value, row)), span)
-        # Details above a table ("Site, North") end at a blank row, and a header has data under it.
-        detail = number + 1 not in top or (best is not None and score == best and data_rows == 0)
-        if (
-            best is None
-            or (score > best and number != max(top))
-            or (score >= best and number - 1 not in top and not detail)
-        ):
+        score = (known, span)
+        # Details above a table, such as "Site, North", may look as good as its header. A blank row ends them.
+        after_details = number - 1 not in top and number + 1 in top and any(map(_is_value, top[number + 1]))
+        if best is None or (score > best and number != max(top)) or (score == best and after_details):
             best, best_number, data_rows = score, number, 0
     if best is None:
         raise InputError(
@@ -116,14 +112,13 @@ def _names(top: dict[int, list[str]], at: int) -> tuple[list[str], int]:
     names, last = list(top[at]), at
     above, below = top.get(at - 1), top.get(at + 1)
     if below and at + 1 != max(top) and not any(map(_is_value, below)):
-        units = [cell for cell in below if cell]
-        if 2 * sum(map(headers.is_unit, units)) > len(units) and set(map(str.casefold, units)) - {
-            "-",
-            "d",
-            "n",
-        }:
-            pairs = zip(names, below, strict=True)
-            names, last = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs], at + 1
+        units = [cell.strip("()[]-") for cell in below]
+        if all(map(headers.is_unit, filter(None, units))):
+            pairs = zip(names, units, strict=True)
+            names, last = (
+                [f"{name} ({unit})" if unit and f"({unit})" not in name else name for name, unit in pairs],
+                at + 1,
+            )
         elif any(cell and not name for name, cell in zip(names[1:], below[1:], strict=True)):
             above, names, last = names, list(below), at + 1
     if above and sum(map(bool, above)) > 1:

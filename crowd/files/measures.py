@@ -84,8 +84,8 @@ def measures_in(
     if wide is not None:
         table = _long_form(table, wide)
     found = {role: name for role in _COLUMNS if (name := _find(table, role))}
-    if "density" in found and "space" not in found and table.unit("density", found["density"]).per_person:
-        found["space"] = found.pop("density")
+    if "density" in found and table.unit("density", found["density"]).per_person:
+        found.setdefault("space", found.pop("density"))
     counted = None
     if "flow" in found and table.unit("flow", found["flow"]).shape == (0, 0, 1):
         counted = ("flow", found.pop("flow"))

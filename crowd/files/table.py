@@ -75,6 +75,12 @@ class Table:
             return given
         taken = {name for other in self.options.columns for name in self.chosen(other) or ()}
         fits = {name: fit(name, role) for name in self.headers if name not in taken}
+        if role == "count":  # "No." may head counts, or number the rows
+            fits = {
+                name: fits[name]
+                for name in fits
+                if not (words(name) in (["no"], ["n"]) and self.numbers_rows(name))
+            }
         best = max([weakest, *fits.values()])
         return [name for name in fits if fits[name] == best]
 

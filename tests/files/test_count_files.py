@@ -170,6 +170,12 @@ def test_a_running_total_is_never_summed(saved):
     assert total(read_demand_curve(saved(f"time,count | {rows}"), cumulative=False)) == 1050
 
 
+def test_an_empty_or_steady_column_does_not_make_its_neighbour_a_running_total(saved):
+    rows = " | ".join(f"2{n}:00,{10 * n + 10},10," for n in range(4))
+    totals = read_counts(saved(f"time,A,B,Count C | {rows}")).frame.groupby("site")["count"].sum()
+    assert totals.to_dict() == {"A": 100, "B": 40, "Count C": 0}
+
+
 def test_a_rate_is_not_a_count(saved):
     assert read_demand_curve(saved("time,per_min | 20:00,2 | 20:30,1 | 21:00,3")) == CURVE
     assert read_demand_curve(saved("time,Flow (ped/h) | 20:00,120 | 20:30,60 | 21:00,180")) == CURVE

@@ -69,6 +69,7 @@ FORMS = {
     + CLEAN.replace("\nB", "\n,,\n\nB"),
     "titles above semicolons": "Counts, Makkah, 2025\nFlow, density\n" + EUROPEAN,
     "a row of units": "Site,Flow,Density\n,ped/min/m,ped/m2\n" + BODY,
+    "a rule under the header": HEAD + "---,-,-\n" + BODY,
     "a row of groups": "Where,Measures,\n" + CLEAN,
     "a repeated header": CLEAN.replace("\nC,", f"\n{HEAD}C,"),
     "totals and a footnote": CLEAN + "TOTAL,99.75,2.755\nAverage,24.9,0.69\n\nSource: our counts\n",
@@ -108,6 +109,8 @@ def test_an_encoding_keeps_numbers_and_names(text, encoding, name, saved):
         ("Flow (p/min/ft)", 10, "flow_per_m_min", 32.8084),
         ("Flow (ped/15 min/m)", 300, "flow_per_m_min", 20),
         ("Density (persons per square metre)", 2, "density_per_m2", 2),
+        ("Volume (ped/min/m)", 30, "flow_per_m_min", 30),
+        ("Area occupancy (m2/ped)", 2, "density_per_m2", 0.5),
         ("Density (m²/ped)", 4, "density_per_m2", 0.25),
         ("Space (sq ft/ped)", 10, "space_m2", 0.92903),
     ],
@@ -171,7 +174,7 @@ def test_an_empty_cell_is_missing_and_is_reported(blank, saved):
 
 
 def test_a_last_row_with_no_values_or_named_like_a_total_is_kept(saved):
-    assert len(values(saved(CLEAN + "E,,\n"))) == 5
+    assert len(values(saved(CLEAN + "E,,\n"))) == len(values(saved(HEAD + "E,-,-\n" + BODY))) == 5
     assert len(values(saved(CLEAN.replace("B,", "Max,").replace("D,", "Max,")))) == 4
 
 
@@ -181,6 +184,13 @@ def test_counts_become_flow_over_the_effective_width(saved):
     assert list(flow) == pytest.approx([20, 10, np.nan], nan_ok=True)
     rate = read_measures(saved("Flow (ped/h),Width (cm),Obstacles (m),Shy distance (m)\n3600,450,0.5,1\n"))
     assert rate.frame["flow_per_m_min"].iloc[0] == pytest.approx(20)
+
+
+@pytest.mark.parametrize("duration", ["5 min", "300s", "0:05:00"])
+def test_a_spot_count_lasts_its_stated_duration_and_not_the_step(duration, saved):
+    rows = "".join(f"{n},2{n}:00,{duration},100,80\n" for n in (1, 2))
+    path = saved(f"No.,Time,Duration,Pedestrians per interval,Length (m)\n{rows}")
+    assert list(read_measures(path, width_m=2).frame["flow_per_m_min"]) == [10, 10]
 
 
 def test_an_effective_width_is_used_as_it_stands(saved):

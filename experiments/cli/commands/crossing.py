@@ -1,6 +1,7 @@
 """`crowd crossing`: the width, green time and cycle of a signalled crossing."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -86,6 +87,8 @@ def command(
                 f"  Vehicles get {best['vehicle_green_s']:.1f} s of green and wait "
                 f"{best['vehicle_delay_s']:.1f} s. The mean per person is {best['mean_delay_s']:.1f} s."
             )
+        if simulate and math.isfinite(timing.walker_delay_s):
+            summary[key]["simulated"] = _simulate(crossing, timing, seed, f"signal_{key}.toml", others)
     if not timings:
         print(
             "The queue formula serves people without a pause, so a signal's red needs more width. To "
@@ -170,3 +173,22 @@ def _show_signal(crossing: "Crossing", key: str, timing: "Timing") -> dict[str, 
             f"  Warning: with this red the crossing needs {needed_m:.2f} m, more than the queue formula says."
         )
     return found
+
+
+def _simulate(
+    crossing: "Crossing", timing: "Timing", seed: int, file: str, writers: dict[str, Any]
+) -> dict[str, Any]:
+    from calibration.fieldwork.crossing_simulation import signal_scenario, simulate_signal
+    from crowd.files.toml import write_toml
+    from experiments.cli.progress import progress_bar
+
+    with progress_bar("Walking") as progress:
+        found = simulate_signal(crossing, timing, seed, progress)
+    writers[file] = partial(write_toml, data=signal_scenario(crossing, timing, seed))
+    print(
+        f"  Simulated: the signal delays {found.people:,} agents by {found.delay_s:.1f} ± "
+        f"{found.margin_s:.1f} s (95%), against {timing.walker_delay_s:.1f} s by the formula."
+    )
+    if not found.cleared:
+        print("  Warning: the simulated queue had not cleared by the end, so the true delay is longer still.")
+    return vars(found)
