@@ -75,13 +75,12 @@ def _improve(
     by_one = times[first] if _leads_to(flags[cell], one, flags[first]) else f32(np.inf)
     by_two = times[second] if _leads_to(flags[cell], two, flags[second]) else f32(np.inf)
     price = cost[cell]
-    lead = min(max(straight - min(by_one, by_two), f32(0)), price)
-    if min(by_one, by_two) < straight - price:
+    lead = straight - min(by_one, by_two)  # a little below 0 if one bucket settled the two out of order
+    if lead > price:
         return False
-    along = f32(0.5) * (math.sqrt(f32(2) * price * price - lead * lead) - lead)
+    lead = max(lead, -price)
+    along = min(f32(0.5) * (math.sqrt(max(f32(2) * price * price - lead * lead, f32(0))) - lead), price)
     across = along + lead
-    if min(by_one, by_two) > straight:
-        along, across = price, f32(0)
     if straight + along > times[cell]:
         return False
     times[cell] = straight + along

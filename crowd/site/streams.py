@@ -20,10 +20,11 @@ from crowd.walking.jit import inline, kernel
 from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
 
 SPREAD_M = 40.0
-NODE_M = 0.4
-MOST_NODES = 150_000  # a larger site gets larger nodes, up to a tile
+# Nodes double in size, up to a tile, until there are no more of them than this allows for their size.
+MOST_NODES = {0.1: 25_000, 0.2: 40_000, math.inf: 150_000}
+FINE_ENOUGH_M = 0.4  # near walls, coarser nodes than this give way to the shortest path
+OPEN_GROUND_M = 0.7  # this far from a wall
 WIDEST_RAD = math.radians(70)  # from the shortest path, so that following the stream is always progress
-NEAR_WALL_M = (0.3, 0.7)  # the stream gives way to the shortest path here, where the nodes are too coarse
 AT_GOAL = 1e150  # u, which leaves float64 the most room to decay in
 
 
@@ -38,8 +39,7 @@ def add_streams(
     """Fill headings[:, 2:] with the stream field, given the shortest paths in headings[:, :2]."""
     if not len(seeds) or _all_parallel(grid.clearance, headings):
         return
-    wanted = max(NODE_M / grid.cell_m, math.sqrt(grid.size / MOST_NODES))
-    side = min(2 ** max(round(math.log2(wanted)), 0), TILE)
+    side = _node_side(grid)
     node = np.full(grid.size, NOBODY, dtype=np.int32)
     nodes = _number_nodes(flags, times, side, node, np.empty(TILE_CELLS, dtype=np.int64))
     links = np.empty((2 * grid.size // side, 3), dtype=np.int32)
@@ -60,7 +60,18 @@ def add_streams(
     slots, rises = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(level[high] - level[low], 2)
     slope = np.bincount(slots, rises, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
     slope = slope.reshape(-1, 2) * (at_goal == 0)[:, None]
-    _blend(node, slope.astype(f32), grid.clearance, headings)
+    fade_m = min(max(side * grid.cell_m - FINE_ENOUGH_M, 1e-3), OPEN_GROUND_M)
+    _blend(node, slope.astype(f32), fade_m, grid.clearance, headings)
+
+
+def _node_side(grid: Grid) -> int:
+    """Return how many cells lie along a node's side."""
+    for side in (1, 2, 4, 8):
+        node_m = side * grid.cell_m
+        most = next(most for size_m, most in MOST_NODES.items() if node_m < 1.01 * size_m)
+        if node_m > 0.099 and grid.size / side**2 <= most:
+            return side
+    return TILE
 
 
 @kernel
@@ -68,7 +79,7 @@ def _all_parallel(clearance: np.ndarray, headings: np.ndarray) -> bool:
     """Tell whether the shortest paths are the stream already, as in a plain corridor."""
     x = y = 0
     for cell in range(len(clearance)):
-        if clearance[cell] > NEAR_WALL_M[1]:
+        if clearance[cell] > OPEN_GROUND_M:
             if x * headings[cell, 1] != y * headings[cell, 0]:
                 return False
             if x == 0 and y == 0:
@@ -134,7 +145,9 @@ def _link_nodes(
 
 
 @kernel
-def _blend(node: np.ndarray, slope: np.ndarray, clearance: np.ndarray, headings: np.ndarray) -> None:
+def _blend(
+    node: np.ndarray, slope: np.ndarray, fade_m: float, clearance: np.ndarray, headings: np.ndarray
+) -> None:
     for cell in range(len(node)):
         if node[cell] == NOBODY:
             continue
@@ -143,7 +156,7 @@ def _blend(node: np.ndarray, slope: np.ndarray, clearance: np.ndarray, headings:
         along, left = slope_x * x + slope_y * y, slope_y * x - slope_x * y
         if left == 0 or (x == 0 and y == 0):
             continue
-        away = min(max((clearance[cell] - NEAR_WALL_M[0]) / (NEAR_WALL_M[1] - NEAR_WALL_M[0]), 0), 1)
+        away = min(max(clearance[cell] / fade_m, 0), 1)
         turn = away * left / max(along, abs(left) / math.tan(WIDEST_RAD))
         scale = HEADING_SCALE / math.sqrt((1 + turn * turn) * (x * x + y * y))
         headings[cell, 2] = math.floor((x - turn * y) * scale + 0.5)
