@@ -119,6 +119,7 @@ class _Processes:
         fresh = ((index, task, 1) for index, task in enumerate(tasks))
         again: deque[tuple[int, Any, int]] = deque()
         busy: dict[Any, tuple[int, Any, int]] = {}
+        pipe: Any
         try:
             while True:
                 while len(busy) < self._count and (job := again.popleft() if again else next(fresh, None)):

@@ -137,7 +137,7 @@ def _path(name_or_path: str | Path) -> Path:
 
 def _experiment(file: _File, folder: Path, stem: str) -> Experiment:
     factors = dict(_factors(file.factors, file.latin_hypercube is not None))
-    given = {BASELINE: {}} | file.options
+    given: dict[str, Any] = {BASELINE: {}, **file.options}
     _refuse_too_large(file, factors, len(given))
     options = {name: read_option(name, entry, folder) for name, entry in given.items()}
     if options[BASELINE].changes or options[BASELINE].interventions:

@@ -7,6 +7,7 @@ from crowd.scenario.schema import Scenario
 
 TIME_SPENT = "time_spent_mean_s"
 DELAY = "delay_mean_s"
+THROUGH = "exited"
 CROWDED = "person_min_los_f"
 
 
@@ -37,6 +38,7 @@ MEASURES = {
     "travel_time_p95_s": Measure("Travel time of those who finished, 95th percentile", "s", can_rank=False),
     "clearance_s": Measure("Clearance time", "s"),
     "throughput_per_min": Measure("Throughput", "people/min", more_is_better=True),
+    THROUGH: Measure("Number who got through", "people", 0, more_is_better=True),
     "longest_queue": Measure("Longest queue", "people", 0),
     "most_waiting": Measure("Most waiting outside", "people", 0),
     "peak_local_density_per_m2": Measure("Peak local density", "/m²", 2, needs_maps=True),

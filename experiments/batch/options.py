@@ -27,7 +27,8 @@ class Option:
 
 def read_option(name: str, given: Any, folder: Path) -> Option:
     """Return the option in a table, an intervention, or a list of these. Paths start from `folder`."""
-    description, changes, recipes = "", {}, []
+    description, recipes = "", []
+    changes: dict[str, Any] = {}
     with naming(f"options.{name}"):
         for part in _listed(given):
             if isinstance(part, str | int | float):

@@ -9,14 +9,14 @@ import pandas as pd
 
 from experiments.batch.compare import ALL_SETTINGS, CONFIDENCE, FAILED
 from experiments.batch.design import BASELINE
-from experiments.batch.measures import CROWDED, MEASURES
+from experiments.batch.measures import CROWDED, MEASURES, THROUGH
 
 BETTER, PROBABLY_BETTER, SAME = "better", "probably better", "no detectable difference"
 PROBABLY_WORSE, WORSE, UNKNOWN = "probably worse", "worse", "cannot tell"
 # An option with one of these ranks below all others, whatever its figure.
 INCOMPLETE, STALLS, FEWER, TRADE_OFF = "incomplete", "stalls", "serves fewer people", "trade-off"
 SAME_DEMAND = 0.99  # of the baseline's; rounding a divided source loses less than this
-SIDE_EFFECTS = (CROWDED, "longest_queue")
+SIDE_EFFECTS = (THROUGH, CROWDED, "longest_queue")
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,15 @@ def _verdict(own: _Evidence, base: _Evidence, measure: str, cost: str, compariso
         return SAME
     if sense > 0 and direction(own.rows[cost]) < 0:
         return TRADE_OFF
+    # People who are put off until the run's last moments have spent little time only because it ended.
+    through = own.rows.get(THROUGH)
+    if (
+        sense > 0
+        and through
+        and direction(through) < 0
+        and through["mean"] < SAME_DEMAND * base.rows[THROUGH]["mean"]
+    ):
+        return FEWER
     # Among many options that do nothing, some interval will miss zero by chance (Bonferroni).
     if row["p"] * comparisons < 1 - CONFIDENCE:
         return BETTER if sense > 0 else WORSE

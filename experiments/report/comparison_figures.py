@@ -2,6 +2,7 @@
 
 import math
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import shapely
@@ -72,7 +73,7 @@ def against_factors(batch: Batch) -> Figure | None:
         order, joined = np.argsort(x, kind="stable"), numeric and len(factors) == 1
         for option, colour in zip(options, cycle(style.SERIES_COLOURS[-1:] + style.SERIES_COLOURS[:-1])):
             own = rows[rows["option"] == option].iloc[order]
-            look = {"color": colour, "markersize": 4, "linewidth": 1.2, "label": short(option)}
+            look: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 1.2}
             axes.errorbar(
                 x[order], own["mean"], own["mean_high"] - own["mean"], fmt="o-" if joined else "o", **look
             )
@@ -81,7 +82,8 @@ def against_factors(batch: Batch) -> Figure | None:
                 range(len(labels)), [short(str(label)) for label in labels], rotation=20, ha="right"
             )
         axes.set(xlabel=factor[-50:], ylabel=f"{measure.label}, {measure.unit}")
-    figure.legend(axes.containers, map(short, options), loc="outside lower center", ncols=4)
+    handles: list[Any] = axes.containers
+    figure.legend(handles, [short(option) for option in options], loc="outside lower center", ncols=4)
     return figure
 
 

@@ -54,8 +54,9 @@ class HandCalculation:
 
 def hand_calculation(scenario: Scenario, grade: str | None, width_m: float | None = None) -> HandCalculation:
     """Return the calculation at `grade`, or at capacity (E), for the narrowest section or a given width."""
-    section = (width_m, 1, None, None) if width_m else _narrowest_section(scenario)
-    return HandCalculation(*section, grade or "E")
+    if width_m:
+        return HandCalculation(width_m, 1, None, None, grade or "E")
+    return HandCalculation(*_narrowest_section(scenario), grade or "E")
 
 
 def peak_demand_per_min(scenario: Scenario) -> float:

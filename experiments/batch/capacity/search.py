@@ -165,6 +165,6 @@ def _notes(
             yield "The best value is at an end of the range, so a better one may lie beyond it."
         if (found.curve["kept"].gt(0) & ~found.curve["serves_all"]).any():
             yield (
-                "Values at which fewer people come before the run ends were ruled out. To allow them, raise "
+                "Values that put people off past the end of the run were ruled out. To allow them, raise "
                 "duration_s and let the demand end before it."
             )

@@ -7,7 +7,7 @@ from experiments.batch.capacity.answer import BEYOND_RANGE, CHECK, FOUND, NONE_K
 from experiments.batch.capacity.threshold import Threshold
 from experiments.batch.capacity.trials import Trials
 from experiments.batch.compare import CONFIDENCE, estimate
-from experiments.batch.measures import MEASURES
+from experiments.batch.measures import MEASURES, THROUGH
 from experiments.batch.verdicts import SAME_DEMAND
 
 SEARCH = "search"
@@ -32,9 +32,8 @@ def find_edge(trials: Trials, share: float, runs: int) -> Estimate:
             if kept is not None:
                 threshold.add(load, kept)
     low, middle, high = threshold.load([(1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2]).tolist()
-    shown = np.linspace(
-        *np.clip([threshold.load(0.02, 0.999), threshold.load(0.98, 0.001)], 0, 1), CURVE_POINTS
-    )
+    start, end = np.clip([threshold.load(0.02, 0.999), threshold.load(0.98, 0.001)], 0, 1)
+    shown = np.linspace(start, end, CURVE_POINTS)
     curve = pd.DataFrame({"value": map(knob.value, shown), "chance": threshold.chance(shown)})
     if middle < 0:
         return Estimate(NONE_KEEPS, None, None, None, curve)
@@ -42,7 +41,8 @@ def find_edge(trials: Trials, share: float, runs: int) -> Estimate:
     trials.run(CHECK, [(value, replication + 1) for replication in range(searching, runs)])
     if middle > 1:
         return Estimate(BEYOND_RANGE, value, value, value, curve)
-    return Estimate(FOUND, value, *sorted((knob.value(low), knob.value(high))), curve)
+    ends = knob.value(low), knob.value(high)
+    return Estimate(FOUND, value, min(ends), max(ends), curve)
 
 
 def find_best(trials: Trials, share: float, runs: int, measure: str) -> Estimate:
@@ -50,12 +50,18 @@ def find_best(trials: Trials, share: float, runs: int, measure: str) -> Estimate
     knob, checks = trials.knob, runs // CHECK_SHARE
     replications = range(1, max((runs - checks) // (COARSE_VALUES + len(FINE_STEPS)), 2) + 1)
     loads: dict[float, float] = {}  # by value
+    # Whoever is put off until the run's last moments comes, but most of their time goes uncounted.
+    served = (
+        THROUGH
+        if knob.name.endswith(("offset_s", "start_s")) and knob.name.startswith("sources.")
+        else "expected_people"
+    )
 
     def try_out(wanted: np.ndarray) -> pd.DataFrame:
         fresh = {knob.value(load): load for load in wanted.tolist() if knob.value(load) not in loads}
         loads.update(fresh)
         trials.run(SEARCH, [(value, replication) for value in fresh for replication in replications])
-        return _candidates(trials.table(), share, measure)
+        return _candidates(trials.table(), share, measure, served)
 
     curve = try_out(np.linspace(0, 1, COARSE_VALUES))
     if not curve["allowed"].any():
@@ -72,13 +78,14 @@ def find_best(trials: Trials, share: float, runs: int, measure: str) -> Estimate
     return Estimate(FOUND, best, float(near.min()), float(near.max()), curve)
 
 
-def _candidates(table: pd.DataFrame, share: float, measure: str) -> pd.DataFrame:
+def _candidates(table: pd.DataFrame, share: float, measure: str, served: str) -> pd.DataFrame:
     """A value is not allowed if it pushes people past the end of the run, where their time is not counted."""
-    table = table.reindex(columns=["value", "kept", "expected_people", measure])
+    table = table.reindex(columns=list({"value", "kept", served, measure}))
+    most_served = table.groupby("value")[served].mean().max()
     rows = []
     for value, runs in table.groupby("value"):
         own, kept = estimate(runs[measure].to_numpy(float)), int(runs["kept"].sum())
-        serves_all = bool(runs["expected_people"].mean() >= SAME_DEMAND * table["expected_people"].max())
+        serves_all = bool(runs[served].mean() >= SAME_DEMAND * most_served)
         rows.append(
             {
                 "value": value,
@@ -87,9 +94,9 @@ def _candidates(table: pd.DataFrame, share: float, measure: str) -> pd.DataFrame
                 "high": own.high,
                 "runs": len(runs),
                 "kept": kept,
+                "serves_all": serves_all,
+                "allowed": serves_all and kept >= share * len(runs) - 1e-9 and not np.isnan(own.mean),
             }
-            | {"serves_all": serves_all}
-            | {"allowed": serves_all and kept >= share * len(runs) - 1e-9 and not np.isnan(own.mean)}
         )
     return pd.DataFrame(rows)
 

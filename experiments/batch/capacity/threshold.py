@@ -33,7 +33,9 @@ class Threshold:
         """Return quantiles of the load at which `share` of runs keep the limit."""
         loads = (MIDDLES - ndtri(share or self.share) * SPREADS).ravel()
         order = np.argsort(loads, kind="stable")
-        return np.interp(levels, np.cumsum(self._weights().ravel()[order]), loads[order])
+        return np.interp(
+            np.asarray(levels, dtype=float), np.cumsum(self._weights().ravel()[order]), loads[order]
+        )
 
     def chance(self, loads: np.ndarray) -> np.ndarray:
         """Return the expected share of runs that keep the limit at each load."""

@@ -20,11 +20,10 @@ def command(
     """Compare options over factors and replications. The same command resumes."""
     from experiments.batch import load_experiment, run_batch
     from experiments.cli.progress import progress_bar
+    from experiments.report.comparison import write_comparison
 
     loaded, out = load_experiment(experiment, replications), out or Path("out", Path(experiment).stem)
-    write = None
-    if report:
-        from experiments.report.comparison import write_comparison as write
+    write = write_comparison if report else None
     with progress_bar("Running") as progress:
         batch = run_batch(loaded, out, workers=workers, scheduler=scheduler, progress=progress, report=write)
 
@@ -36,7 +35,8 @@ def command(
     runs, failures = len(batch.results), batch.failures
     print(f"\n{runs:,} runs, of which {batch.simulated:,} were simulated now. Results are in {out}")
     if len(failures):
+        option, error = failures[["option", "error"]].iloc[0]
         raise CrowdError(
             f"{len(failures):,} of {runs:,} runs failed, and results.csv has the reasons. The same "
-            f"command tries them again. The first, of '{failures['option'].iloc[0]}': {failures['error'].iloc[0]}"
+            f"command tries them again. The first, of '{option}': {error}"
         )

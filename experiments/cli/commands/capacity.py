@@ -58,6 +58,7 @@ def command(
     from crowd.scenario.patch import parse_setting
     from experiments.batch.capacity import Limits, find_capacity
     from experiments.cli.progress import progress_bar
+    from experiments.report.capacity import write_capacity
 
     given = {
         "grade": grade,
@@ -69,9 +70,6 @@ def command(
     limits = validated(Limits, given | {"observer": observer}, "limit")
     changes = dict(map(parse_setting, settings or ())) | ({} if seed is None else {"seed": seed})
     out = out or Path("out", f"{Path(scenario).stem}-capacity")
-    write = None
-    if report:
-        from experiments.report.capacity import write_capacity as write
     with progress_bar("Searching") as progress:
         capacity = find_capacity(
             load_scenario(scenario, changes) if changes else scenario,
@@ -88,7 +86,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
-            report=write,
+            report=write_capacity if report else None,
         )
     print(capacity.verdict, *capacity.findings(), "\nBy hand:", *capacity.by_hand(), "", sep="\n")
     print(*(f"Note: {note}" for note in capacity.notes), f"Results are in {out}", sep="\n")
