@@ -29,6 +29,10 @@ class LiveModel(CrowdModel):
             **({} if width_m is None else {WIDTH_KEY: width_m}),
         }
         super().__init__(load_scenario(base, changes))
+        self.settings = (
+            f"demand {demand_percent:g}%, free speed {free_speed_percent:g}%, buffers {buffer_percent:g}%"
+            + ("" if width_m is None else f", width {width_m:.3g} m")
+        )
         self.datacollector = mesa.DataCollector({"On the site": "inside", "Waiting outside": "waiting"})
         self.datacollector.collect(self)
 

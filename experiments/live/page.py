@@ -14,7 +14,6 @@ from experiments.live.model import LiveModel, sliders
 from experiments.live.server import SCENARIO_VARIABLE
 from experiments.report import clock, style
 from experiments.report.map_layers import draw_ground, map_height_in
-from experiments.report.page import png_address
 from experiments.report.people_figure import MOST_DRAWN, draw_people, speed_key, top_speed_m_s
 
 SECONDS_PER_PICTURE = 5
@@ -63,11 +62,13 @@ def Crowd(model: PageModel) -> None:
         return
     solara.Text(
         f"{clock.moment(model.setup, model.time_s, seconds=True)}: {model.arrived:,} arrived = "
-        f"{model.exited:,} left + {model.inside:,} on the site + {model.waiting:,} waiting. "
-        "Model parameters take effect on Reset.",
+        f"{model.exited:,} left + {model.inside:,} on the site + {model.waiting:,} waiting."
+        + " The run is over."
+        * (not model.running),
         classes=["crowd-counts"],
     )
-    solara.Image(png_address(picture(model)), width="100%", classes=["crowd-picture"])
+    solara.Image(picture(model), width="100%", classes=["crowd-picture"])
+    solara.Text(f"Running with {model.settings}. Model parameters take effect on Reset.")
 
 
 @solara.component

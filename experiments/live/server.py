@@ -3,6 +3,7 @@
 import os
 import socket
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping
 from importlib import metadata
 from importlib.util import find_spec
@@ -67,6 +68,9 @@ def own_pages_only(app: Any, port: int) -> Any:
 
 def _solara_app() -> Any:
     """Solara reads its settings as it is imported. Given its assets, it is kept from fetching any."""
+    # Advice to Mesa's authors, and about serving over HTTPS, that a user could do nothing with.
+    for advice in (r"(?s).*rules of hooks", "Cookies with samesite"):
+        warnings.filterwarnings("ignore", message=advice)
     from solara.server import settings
     from solara.server.starlette import app
     from starlette.routing import Mount

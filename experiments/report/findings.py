@@ -108,6 +108,14 @@ def _observers(result: Result) -> Iterator[str]:
             f"{worst[columns.FLOW]:.0f} persons/m/min. Its commonest overall grade was {grades.idxmax()} "
             f"({percent(grades.max())} of intervals), and its worst was {max(grades[grades > 0].index)}."
         )
+    counted = series.counted(result)
+    jammed = (counted[columns.LOS_DENSITY] == "F") & counted[columns.LOS].isin(list("ABCD"))
+    if jammed.any():
+        yield (
+            f"Go by the density grade in a jam. In {jammed.sum():,} of {len(counted):,} intervals it was "
+            "F while the overall grade was D or better: a crowd that cannot move has a low flow, and a low "
+            "flow grades well."
+        )
     if len(observers) > MOST_OBSERVERS:
         yield f"Those are the densest of {len(observers)} observers. observations.csv has them all."
 

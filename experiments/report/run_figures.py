@@ -19,6 +19,7 @@ from experiments.report.site_figure import draw_site
 MOST_POINTS = 1000
 MOST_TICKS = 8
 TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+LETTER_HEIGHT = 0.075  # of an observer's panel
 LOW_SITE_IN = 2.0  # maps lower than this are stacked, and others set two abreast
 
 
@@ -38,6 +39,7 @@ def observer_figure(result: Result, name: str, rows: pd.DataFrame) -> Figure:
         axes.plot(middles_s, shown[f"edie_{measure}"], "--", **exact, markersize=4, label="Exact (Edie)")
         axes.set(ylabel=style.AXIS_LABELS[measure], ylim=(0, 1.08 * max(axes.get_ylim()[1], 0.1)))
         style.grade_bands(axes, result.scenario.standard, measure)
+        _part_letters(axes)
     for place, grade in enumerate(GRADES):
         spans = shown.loc[shown[columns.LOS] == grade, ["start_s", "interval_s"]].to_numpy()
         colours = {"facecolor": style.GRADE_COLOURS[grade], "edgecolor": style.MUTED}
@@ -101,6 +103,16 @@ def means_figure(result: Result, area: shapely.Geometry) -> Figure:
         layer_key(figure, axes, draw_layer(axes, result.maps, layer, standard, area=area), layer, standard)
         axes.set_title(LAYERS[layer].title)
     return figure
+
+
+def _part_letters(axes: Axes) -> None:
+    """In a low panel, drop the letter of a thin band where it would touch a worse grade's."""
+    last = np.inf
+    for letter in sorted(axes.texts, key=lambda text: text.get_text(), reverse=True):
+        if abs(letter.get_position()[1] - last) < LETTER_HEIGHT:
+            letter.remove()
+        else:
+            last = letter.get_position()[1]
 
 
 def _time_axis(axes: Axes, result: Result) -> None:

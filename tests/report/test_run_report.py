@@ -68,6 +68,13 @@ def test_the_page_opens_with_findings_and_carries_every_note_and_assumption(resu
     assert re.findall('id="figure-(.*?)"', page) == names
 
 
+def test_a_jam_that_the_overall_grade_flatters_is_called_out(result):
+    jam = result.observations.assign(los_density="F", los="D")
+    assert "Go by the density grade" in " ".join(experiments.findings(replace(result, observations=jam)))
+    calm = result.observations.assign(los_density="C", los="D")
+    assert "Go by" not in " ".join(experiments.findings(replace(result, observations=calm)))
+
+
 def test_a_stall_heads_the_page(result, page_of):
     stall = {"status": "stalled", "stall_since_s": 70, "stall_x": 3.0, "stall_y": 1.0, "stall_people": 9}
     stalled = replace(result, summary=result.summary | stall)

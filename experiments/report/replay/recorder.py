@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crowd.control.roster import demand_ends_s
 from crowd.walking.state import SHUT
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ class Thinning:
     def keeps(self, time_s: int) -> bool:
         """Tell whether a second has a frame."""
         return time_s % self.stride_s == 0 and time_s % self.period_s <= STRETCH_S
+
+    def frames_in(self, length_s: int) -> float:
+        """Return about how many frames a run of this length has."""
+        return length_s / self.period_s * (STRETCH_S // self.stride_s + (self.period_s > STRETCH_S))
 
     def fitting(self, people: int) -> "Thinning":
         """Return this thinning with no more people shown than a browser can draw."""
@@ -108,6 +113,11 @@ class Recorder:
 
     def watch(self, model: "CrowdModel") -> None:
         """Take a frame if one is due, and thin the recording if it has grown too large."""
+        if not model.time_s:
+            # The run lasts at least this long, so frames that could not be kept are never taken.
+            least_s = math.ceil(min(demand_ends_s(model.setup), model.setup.duration_s))
+            while self.thinning.frames_in(least_s) > MOST_FRAMES:
+                self.thinning = thinner(self.thinning, least_s)
         if model.running and not self.thinning.keeps(model.time_s):
             return
         if (fitting := self.thinning.fitting(model.inside)) != self.thinning:

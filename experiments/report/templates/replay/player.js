@@ -177,8 +177,8 @@ class Player {
       items.push([swatch("#00000044"), `intimate, ${intimate} m from the body`], [swatch("#00000018"), `personal, ${personal} m`]);
     }
     if (this.show.grades) {
-      const grades = Object.entries(colours.grades).flatMap(([letter, colour]) => [" ", swatch(colour), letter]);
-      items.push(["Each spot's worst minute of the whole run:", ...grades]);
+      const grades = Object.entries(colours.grades).flatMap(([letter, colour]) => [swatch(colour), `${letter} `]);
+      items.push(["Each spot's worst minute of the whole run:"], grades);
     }
     if (panes.some((pane) => pane.gates.length)) items.push(["Gates: solid red is shut, dotted green is open"]);
     return items;

@@ -32,12 +32,14 @@ function outline(rings) {
   return path;
 }
 
-function middleOf(ring) {
-  const middle = (axis) => {
-    const values = ring.filter((_, i) => i % 2 === axis);
-    return (values.reduce((a, b) => Math.min(a, b)) + values.reduce((a, b) => Math.max(a, b))) / 2;
+// The middle x of some points, and their lowest and highest y.
+function anchorOf(points) {
+  const span = (axis) => {
+    const values = points.filter((_, i) => i % 2 === axis);
+    return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
   };
-  return [middle(0), middle(1)];
+  const [left, right] = span(0);
+  return [(left + right) / 2, ...span(1)];
 }
 
 class Stage {
@@ -46,7 +48,7 @@ class Stage {
     this.ground = outline(pane.ground);
     this.places = pane.places
       .filter((place) => place.rings.length)
-      .map((place) => ({ ...place, path: outline(place.rings), at: middleOf(place.rings[0]) }));
+      .map((place) => ({ ...place, path: outline(place.rings), at: anchorOf(place.rings[0]) }));
     this.densities = { frame: -1 };
   }
 
@@ -170,21 +172,22 @@ class Stage {
     }
   }
 
-  // A name that would cover another moves up or down, or waits for a closer zoom.
+  // A name stands beside its place, clear of the crowd there. One that finds no room waits for a closer zoom.
   drawNames(pen, width, height, scale, view) {
     const taken = [];
     const names = [
-      ...this.pane.gates.map((gate) => [`gate: ${gate.name}`, middleOf(gate.line), "#222"]),
+      ...this.pane.gates.map((gate) => [`gate: ${gate.name}`, anchorOf(gate.line), "#222"]),
       ...this.places.map((place) => [`${PLACE_WORDS[place.role]}: ${place.name}`, place.at, PLACE_COLOURS[place.role]]),
     ];
     for (const [name, at, colour] of names) {
-      const [x, y] = [width / 2 + scale * (at[0] - view.x), height / 2 - scale * (at[1] - view.y)];
-      if (x < 0 || x > width || y < 0 || y > height) continue;
+      const x = width / 2 + scale * (at[0] - view.x);
+      const [bottom, top] = at.slice(1).map((y) => height / 2 - scale * (y - view.y));
+      if (x < 0 || x > width) continue;
       const text = name.length > 32 ? `${name.slice(0, 31)}…` : name;
       const size = pen.measureText(text).width + 6;
       const left = Math.min(Math.max(x - size / 2, 0), width - size);
       const isFree = (row) => taken.every(([l, r, s]) => Math.abs(r - row) > 16 || l > left + size || left > l + s);
-      const row = [y, y - 18, y + 18].find(isFree);
+      const row = [top - 11, bottom + 11, top - 29, (top + bottom) / 2].filter((y) => y > 8 && y < height - 8).find(isFree);
       if (row === undefined) continue;
       taken.push([left, row, size]);
       pen.fillStyle = "#ffffffd9";
