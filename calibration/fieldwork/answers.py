@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crowd.files.cells import SAMPLE_ROWS, TEXT
+from crowd.files.cells import SAMPLE_ROWS
 from crowd.files.headers import EXACT, words
 from crowd.files.numbers import MISSING, plain
 from crowd.files.table import Table, listed
@@ -71,12 +71,6 @@ def one_row_each(table: Table) -> Table:
     ]
     if not (who and what and len(answers) == 1):
         return table
-    keys = pd.DataFrame({"who": table.labels(who), "what": table.labels(what)})
-    table.refuse(keys.duplicated().to_numpy(), what, "is answered twice by one respondent. Remove one row.")
-    table.note(f"A row for each '{who}' and '{what}', with the answer in '{answers[0]}'.")
-    wide = keys.assign(answer=table.cells[answers[0]]).pivot(index="who", columns="what", values="answer")
-    first = ~keys["who"].duplicated()
-    wide = wide.loc[keys["who"][first], keys["what"].unique()].set_axis(keys.index[first]).fillna("")
-    cells = pd.concat([table.cells.loc[first].drop(columns=[what, answers[0]]), wide.astype(TEXT)], axis=1)
     roles = {role: name for role, name in table.options.columns.items() if role != "factor"}
-    return replace(table, cells=cells, options=replace(table.options, columns=roles | {"answer": list(wide)}))
+    roles["answer"] = list(table.labels(what).unique())
+    return replace(table.spread([who], what, answers[0]), options=replace(table.options, columns=roles))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.fieldwork.ring import ExitShares
+from crowd.errors import InputError
 from crowd.files.atomic import write_text
 from crowd.files.counts import IN, OUT, Counts
 from crowd.files.demand_curve import as_points, rate_steps, window_s
@@ -27,6 +28,8 @@ def demand_sources(
     "site direction". `start`, `end` and `missing` are as for `read_demand_curve`.
     """
     arriving = counts.frame[counts.frame["direction"] != OUT]
+    if arriving.empty:
+        raise InputError(f"{counts.path}: every count is of people going out. Demand needs counts in.")
     window = window_s(counts, start, end) if counts.kind or shares is None else None
     sources = []
     for site in shares.junctions if shares else counts.sites:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -127,7 +128,8 @@ def _answer_ranks(
         strings = table.cells[header].str.upper()
         if header not in taken and holds(strings, "[A-F]*").all() and holds(strings, ".{5,}").any():
             table.note(f"answers: the letters in '{header}'")
-            return pd.DataFrame([ranks_of(text) if text else [] for text in strings]).to_numpy(dtype=float)
+            letters = [letter or None for row in zip_longest(*strings, fillvalue="") for letter in row]
+            return ranks_of(pd.Series(letters)).reshape(-1, len(strings)).T
 
     given: dict[str | None, dict[str, int]] = {}
     for key, letter in answer_grades.items():

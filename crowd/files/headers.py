@@ -174,6 +174,8 @@ def fit(header: str, role: str) -> int:
     numbered = any(word.isdecimal() for word in words(name)[-1:])
     if rest & _ABOUT - anywhere - alone or rest == {"length"}:
         return 0
+    if len(name) == 1 and not bracket and role in ("time", "count"):
+        return PARTIAL if every & alone else 0  # in a wide table N, S and T are as likely to be sites
     if rest and rest <= anywhere | alone:
         return EXACT if not numbered else PARTIAL if rest & anywhere else 0
     if role == "end" and not rest <= anywhere | _WHEN:

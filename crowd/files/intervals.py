@@ -36,7 +36,7 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
     """Return each row's interval from --interval-s, or from a column of durations."""
     if table.options.interval_s is not None:
         return np.full(len(table.cells), float(table.options.interval_s))
-    header = table.find("interval")
+    header = _interval_column(table)
     if header is None:
         return None
     if not table.is_numeric(header):
@@ -50,6 +50,22 @@ def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
     table.refuse(~(lengths > 0), header, "must be a duration above 0.")
     table.note(f"interval: '{header}'")
     return lengths
+
+
+def _interval_column(table: Table) -> str | None:
+    times = [] if table.chosen("time") else table.candidates("time")
+    for name in times:
+        # "Minutes" may say when a count began or how long it lasted, but nothing lasts 0.
+        if headers.words(name) in (["minutes"], ["mins"], ["seconds"]) and table.is_numeric(name):
+            values = table.quietly().numbers(name)
+            if np.nanmin(values) > 0 and (len(times) > 1 or np.nanmin(values) == np.nanmax(values)):
+                return name
+            if np.nanmin(values) > 0:
+                raise table.error(
+                    f"'{name}' may hold times or durations. Pass --column time=NAME or --column "
+                    "interval=NAME."
+                )
+    return table.find("interval")
 
 
 def _written_lengths_s(table: Table, header: str) -> NDArray[np.float64] | None:
@@ -74,7 +90,8 @@ def _written_lengths_s(table: Table, header: str) -> NDArray[np.float64] | None:
 
 def read_clock(table: Table) -> Clock | None:
     """Return a table's times, or None if it has no column of them."""
-    start, end, date = table.find("time"), table.find("end"), _date_column(table)
+    durations = [name for name in table.candidates("time") if name == _interval_column(table)]
+    start, end, date = table.without(durations).find("time"), table.find("end"), _date_column(table)
     header = start or end or _unnamed_times(table, date) or date
     if header is None:
         return None

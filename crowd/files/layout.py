@@ -72,6 +72,8 @@ def _could_be_header(row: list[str]) -> bool:
     values = [plain(cell) for cell in row if _is_value(cell)]
     if len(values) < 2:
         return not values
+    if headers.fit(row[0], "time") == headers.EXACT and all(map(str.isdecimal, values)):
+        return True  # sites known by their numbers
     # A wide table's headers may be times, or numbers in sequence.
     in_sequence = all(re.fullmatch(r"[+-]?\d{1,9}", value) for value in values) and all(
         int(after) - int(before) in (1, -23) for before, after in pairwise(values)

@@ -30,6 +30,7 @@ _OTHER_UNITS = {
 _MOST = {"flow": 250.0, "density": 15.0, "speed": 250.0, "space": np.inf}
 # With no unit, a column that stays below this is as likely per second (or km/h) as per minute.
 _LEAST_PEAK = {"flow": 3.0, "speed": 8.0}
+_BRISKEST_M_MIN = 105.0  # a typical speed above this is likelier in cm/s or ft/min
 SERIES = "series"
 
 
@@ -83,6 +84,7 @@ def measures_in(
         require_positive("--lost-width-m", lost_width_m, or_zero=True)
     if wide is not None:
         table = _long_form(table, wide)
+    table = _a_column_each(table)
     found = {role: name for role in _COLUMNS if (name := _find(table, role))}
     if "density" in found and table.unit("density", found["density"]).per_person:
         found.setdefault("space", found.pop("density"))
@@ -129,6 +131,21 @@ def _find(table: Table, role: str) -> str | None:
     ):
         return None  # such as "Flow direction"
     return name
+
+
+def _a_column_each(table: Table) -> Table:
+    """Spread a table that has a row for each measure, named in one column with its value in another."""
+    values = [name for name in table.headers if headers.words(name) == ["value"]]
+    for label in table.headers if len(values) == 1 else ():
+        names = table.cells[label].head(200).unique()
+        if all(any(headers.fit(name, role) == headers.EXACT for role in _COLUMNS) for name in names):
+            for unit in (name for name in table.headers if headers.words(name) in (["unit"], ["units"])):
+                named = table.cells[label] + " (" + table.cells[unit] + ")"
+                table = replace(table, cells=table.cells.assign(**{label: named})).without([unit])
+            return table.spread(
+                [name for name in table.headers if name not in (label, *values)], label, values[0]
+            )
+    return table
 
 
 def _long_form(table: Table, role: str) -> Table:
@@ -185,7 +202,8 @@ def _measure(table: Table, role: str, header: str, width_given: bool) -> NDArray
         _question_size(table, role, header, values)
         return values
     peak = np.nanmax(values, initial=0)
-    if peak > _MOST[role] or 0 < peak < _LEAST_PEAK.get(role, 0):
+    brisk = role == "speed" and peak > 0 and np.nanmedian(values) > _BRISKEST_M_MIN
+    if brisk or peak > _MOST[role] or 0 < peak < _LEAST_PEAK.get(role, 0):
         raise table.error(
             f"'{header}' has no unit, and its values (up to {peak:g}) do not look like {_UNITS[role]}. {flag}"
         )
@@ -224,7 +242,11 @@ def _per_min(table: Table, role: str, header: str) -> NDArray[np.float64]:
         return people * 60 / lengths
     if (clock := read_clock(table)) is None:
         raise table.error(f"it is not said how long each count in '{header}' lasted. Pass --interval-s N.")
-    keys = [name for name in (table.find("site"), table.find("direction"), SERIES) if name in table.headers]
+    keys = [
+        name
+        for name in (table.find("site"), table.find("direction"), SERIES)
+        if name in set(table.headers) - {clock.header}
+    ]
     series = np.zeros(len(people), dtype=np.int64)
     if keys:
         labels = pd.DataFrame({name: table.labels(name).to_numpy() for name in keys})

@@ -10,6 +10,7 @@ from crowd.errors import InputError
 
 _PLAIN_CHARACTERS = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–—،٫٬’", "01234567890123456789---,. '")
 MISSING = r"(?i)|n/?\.?a\.?|nan|nat|null|none|missing|no data|-+|\?|\.+|#[a-z/0]+[!?]?"
+_LARGEST = 1e18  # so that no sum of squares overflows
 _SIGN, _POWER = "[+-]?", r"(?:[eE][+-]?\d+)?"
 # 1,234 and 1.234: a thousand and more, or one and a bit.
 _EITHER = _SIGN + r"[1-9]\d{0,2}[.,]\d{3}"
@@ -96,8 +97,6 @@ def parse_numbers(
         swapped = cells.str.replace("[. ']", "", regex=True).str.replace(",", ".", regex=False)
         text = text.mask(comma_is_decimal, swapped)
     values = text.mask(missing, "nan").astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
-    if np.isinf(values).any():
-        raise InputError(
-            f"row {cells.index[np.isinf(values)][0]}, column '{cells.name}': the number is too large."
-        )
+    if (huge := np.abs(values) > _LARGEST).any():
+        raise InputError(f"row {cells.index[huge][0]}, column '{cells.name}': the number is too large.")
     return values

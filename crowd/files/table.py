@@ -161,6 +161,18 @@ class Table:
         parts = [kept.assign(**{label: name, value: self.cells[name]}) for name in wide]
         return replace(self, cells=pd.concat(parts).astype(TEXT))
 
+    def spread(self, keys: Sequence[str], label: str, value: str) -> "Table":
+        """Return the wide form: a row for each distinct `keys`, and a column of `value` for each `label`."""
+        names = self.labels(label)
+        rows = pd.DataFrame({"": 0, **{key: self.labels(key) for key in keys}}, self.cells.index)
+        long = pd.DataFrame({"row": rows.groupby(list(rows), sort=False).ngroup(), "name": names})
+        self.refuse(long.duplicated().to_numpy(), label, f"is given twice for one {listed(keys) or 'table'}.")
+        first = ~long["row"].duplicated()
+        wide = long.assign(cell=self.cells[value]).pivot(index="row", columns="name", values="cell")
+        wide = wide[names.unique()].set_axis(long.index[first]).fillna("").astype(TEXT)
+        self.note(f"'{label}' names what each row's '{value}' is.")
+        return replace(self, cells=pd.concat([self.cells[first].drop(columns=[label, value]), wide], axis=1))
+
     @cached_property
     def _likely_mark(self) -> str | None:
         sample = self.cells.iloc[: 10 * SAMPLE_ROWS, :50]

@@ -145,6 +145,13 @@ def test_sites_above_directions_in_a_header_of_two_rows(saved):
     assert found == {("North", "in"): 2, ("North", "out"): 4, ("South", "in"): 6, ("South", "out"): 8}
 
 
+@pytest.mark.parametrize("sites", ["N,E,S,W", "101,205,310,7", "Gate 1,Gate 2,Exit 3,T"])
+def test_short_site_names_are_not_taken_for_roles(sites, saved):
+    assert read_counts(saved(f"Time,{sites} | 20:00,9,2,3,4 | 20:15,3,4,7,3")).sites == tuple(
+        sites.split(",")
+    )
+
+
 def test_uneven_intervals_keep_their_counts(saved):
     path = saved("time,count | 20:00,50 | 20:05,50 | 20:15,40 | 20:35,20")
     assert read_demand_curve(path) == [(0, 10), (300, 5), (900, 2), (2100, 1), (3300, 0)]

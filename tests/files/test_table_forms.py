@@ -76,6 +76,8 @@ FORMS = {
     "an Arabic total": ARABIC + "الإجمالي;99.75;2.755\n",
     "an unlabelled total": CLEAN + ",99.75,2.755\n",
     "a subtotal": CLEAN.replace("\nC,", "\nSubtotal,37.5,0.98\nC,"),
+    "a row for each measure": "Site,Measure,Unit,Value\n"
+    + "".join(f"{n},flow,ped/m/min,{q}\n{n},density,ped/m2,{k}\n" for n, (q, k) in enumerate(VALUES)),
     "a separator line": "sep=;\n" + EUROPEAN,
 }
 
@@ -125,6 +127,8 @@ def test_units_are_converted(header, cell, column, expected, saved):
     ("text", "message"),
     [
         ("speed\n1.2\n1.3\n", "--unit speed="),
+        ("speed\n130\n110\n", "--unit speed="),
+        ("count,minutes,width\n10,5,2\n10,15,2\n", "--column interval=NAME"),
         ("flow\n1200\n", "--unit flow="),
         ("flow,width\n40,3\n", "already divided by the width"),
         ("Speed (knots)\n2\n", "'knots' is not a unit"),
@@ -191,6 +195,14 @@ def test_a_spot_count_lasts_its_stated_duration_and_not_the_step(duration, saved
     rows = "".join(f"{n},2{n}:00,{duration},100,80\n" for n in (1, 2))
     path = saved(f"No.,Time,Duration,Pedestrians per interval,Length (m)\n{rows}")
     assert list(read_measures(path, width_m=2).frame["flow_per_m_min"]) == [10, 10]
+
+
+@pytest.mark.parametrize(
+    ("text", "wide"),
+    [("Site,Count,Minutes\na,100,5\nb,200,5", None), ("Site,20:00,20:05\na,100,200", "count")],
+)
+def test_the_interval_from_a_column_of_minutes_or_from_times_as_headers(text, wide, saved):
+    assert list(read_measures(saved(text), width_m=2, wide=wide).frame["flow_per_m_min"]) == [10, 20]
 
 
 def test_an_effective_width_is_used_as_it_stands(saved):

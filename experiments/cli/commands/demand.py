@@ -51,7 +51,7 @@ def command(
         print(f"\nOrder of travel: {' > '.join(fit.junctions)}. If not, pass --order.")
         show_table(f"Exit shares (RMSE {fit.rmse:.1f} people)", shares, digits=3)
     else:
-        print("\nNo exit shares: they need counts in and out at each junction of a ring.")
+        print("\nNo exit shares: they need a ring's counts both ways, as in 'North in' and 'North out'.")
     sources = demand_sources(counts, fit, start, end, missing)
     timed = "per_min" in sources[0]
     totals = {source["name"]: people(source) for source in sources} if timed else {}
