@@ -4,6 +4,7 @@ Shortest paths all graze the inside of a bend, so a crowd that followed them wou
 file. The stream field is the gradient of u, where u = 1 at the goal, no flux crosses a wall, and
 u = SPREAD_M² times the Laplacian of u. Over long distances that is the shortest path again (Varadhan 1967).
 Over short ones it runs parallel to the walls, as a fluid does, and so uses a street's whole width.
+A fluid still speeds up round a corner, which people cannot, so a second solution resists where the first was fast.
 
 The equation is solved on nodes: the connected cells within each square of a coarser grid.
 """
@@ -20,6 +21,7 @@ from crowd.walking.jit import inline, kernel
 from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
 
 SPREAD_M = 40.0
+GENTLEST = 0.1  # of the slope in a long plain street
 # Nodes double in size, up to a tile, until there are no more of them than this allows for their size.
 MOST_NODES = {0.1: 25_000, 0.2: 40_000, math.inf: 150_000}
 FINE_ENOUGH_M = 0.4  # near walls, coarser nodes than this give way to the shortest path
@@ -47,21 +49,36 @@ def add_streams(
     count = _link_nodes(grid.beside, flags, times, cost, node, links, conductance, absorption)
     (low, high, axis), conductance = links[:count].T, conductance[:count] / side
 
-    diagonal = np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes)
-    diagonal += absorption * (grid.cell_m / SPREAD_M) ** 2
     at_goal = np.zeros(nodes)
     at_goal[node[seeds]] = 1e6
-    one_way = coo_array((-conductance, (low, high)), shape=(nodes, nodes)).tocsc()
-    matrix = (one_way + one_way.T + diags_array(diagonal + at_goal)).tocsc()
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    u = factors.solve(at_goal * AT_GOAL)
-
-    level = np.log(np.maximum(u, np.finfo(float).tiny))
-    slots, rises = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(level[high] - level[low], 2)
-    slope = np.bincount(slots, rises, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
-    slope = slope.reshape(-1, 2) * (at_goal == 0)[:, None]
+    absorption *= (grid.cell_m / SPREAD_M) ** 2
+    slope = _slope(low, high, axis, conductance, absorption, at_goal)
+    steep = np.maximum(np.hypot(*slope.T) * SPREAD_M / (side * grid.cell_m), GENTLEST)
+    slope = _slope(low, high, axis, conductance * 2 / (steep[low] + steep[high]), absorption / steep, at_goal)
     fade_m = min(max(side * grid.cell_m - FINE_ENOUGH_M, 1e-3), OPEN_GROUND_M)
     _blend(node, slope.astype(f32), fade_m, grid.clearance, headings)
+
+
+def _slope(
+    low: np.ndarray,
+    high: np.ndarray,
+    axis: np.ndarray,
+    conductance: np.ndarray,
+    absorption: np.ndarray,
+    at_goal: np.ndarray,
+) -> np.ndarray:
+    """Solve for u, and return the rise of its logarithm from node to node along x and y."""
+    nodes = len(at_goal)
+    diagonal = (
+        np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes) + absorption + at_goal
+    )
+    one_way = coo_array((-conductance, (low, high)), shape=(nodes, nodes)).tocsc()
+    matrix = (one_way + one_way.T + diags_array(diagonal)).tocsc()
+    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    level = np.log(np.maximum(factors.solve(at_goal * AT_GOAL), np.finfo(float).tiny))
+    slots, rises = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(level[high] - level[low], 2)
+    slope = np.bincount(slots, rises, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
+    return slope.reshape(-1, 2) * (at_goal == 0)[:, None]
 
 
 def _node_side(grid: Grid) -> int:

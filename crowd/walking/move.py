@@ -5,19 +5,20 @@ from crowd.walking.lanes import greater, lesser, root, spread, where
 from crowd.walking.state import Cells, Lanes, Person, Rules, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
-SHUFFLE = 0.18  # the share of free speed at which people edge past those whom they do not follow
-PRESSED_M = 0.05  # the overlap of skins at which people stop pressing on
+SHUFFLE = 0.3  # the share of free speed at which people edge past those whom they do not follow
+PRESSED_M = 0.06  # the overlap of skins at which people stop pressing on
 MAX_SIDESTEP = 0.5  # as a share of free speed
 STANDING_SIDESTEP = 0.3  # the share of a walker's sidestep that someone standing takes
 WANDER = 0.25  # the random urge to the side, in units of one person's
 SIDESTEP_TIME_S = 0.3
-WARY_TIME_S = 6.0
+WARY_TIME_S = 6.0  # how long people hold to their side after meeting someone
 TWIST_FROM_M = 0.5  # shoulders start to turn at this free distance to someone not followed
 TWIST_PINCH_M = 0.01  # and turn fully when squeezed by half this from both sides
 TWIST_PER_S = 2.5
 UNTWIST_PER_S = 0.7
 TURN_PER_S = 3.0  # radians
 MAX_PUSH_M_S = 1.0
+PUSH_TIME_S = 0.1  # an overlap is undone over this long, so that a shorter step makes bodies no harder
 STRIDE_S = 0.4
 EASE_TIME_S = 3.0
 UNCROWDED, CROWDED = 0.03, 0.2  # losing these shares of free speed, people go over to the stream field
@@ -115,8 +116,9 @@ def plan_step(person: Person, rules: Rules) -> None:
     top = person.free_speed * person.ground_pace
     side = clamp(person.sidestep, 0 - top, top)
     forward = lesser(top * person.pace * share, root(greater(top * top - side * side, 0)))
-    most = MAX_PUSH_M_S * rules.dt
+    most = MAX_PUSH_M_S * PUSH_TIME_S
     pushed = most / greater(root(person.push_x * person.push_x + person.push_y * person.push_y), most)
+    pushed *= min(rules.dt / PUSH_TIME_S, 1)
     person.step_x = (forward * person.want_x - side * person.want_y) * rules.dt + pushed * person.push_x
     person.step_y = (forward * person.want_y + side * person.want_x) * rules.dt + pushed * person.push_y
 
