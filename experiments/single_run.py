@@ -46,7 +46,7 @@ def run(
             threads=threads,
             progress=progress,
             controls=controls,
-            watchers=[*watchers, *filter(None, (recorder, camera))],
+            watchers=[*watchers, *(each for each in (recorder, camera) if each)],
         )
         try:
             _draw(result, scratch, recorder, camera)

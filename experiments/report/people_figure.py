@@ -73,7 +73,7 @@ def close_up(people: pd.DataFrame, area: shapely.Geometry) -> tuple[float, float
 def snapshot_figure(people: pd.DataFrame, area: shapely.Geometry, top_m_s: float, title: str) -> Figure:
     """Draw everyone on the site, and below it a close-up where the site is too large to see bodies."""
     box = close_up(people, area)
-    heights_in = [map_height_in(area.bounds), *([min(map_height_in(box), 4)] if box else [])]
+    heights_in = [map_height_in(area.bounds), *([min(map_height_in(box), 3.4)] if box else [])]
     figure = style.new_figure(WIDTH_IN, sum(heights_in) + 0.75 * len(heights_in) + 0.7)
     panels = figure.subplots(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
     one_in = -(-len(people) // MOST_DRAWN) or 1

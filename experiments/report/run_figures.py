@@ -1,5 +1,7 @@
 """The time series and maps of a run's report."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -77,7 +79,12 @@ def grade_map_figure(result: Result, area: shapely.Geometry) -> Figure:
     axes, standard = figure.subplots(), result.scenario.standard
     layer_key(figure, axes, draw_layer(axes, result.maps, "grade", standard, area=area), "grade", standard)
     if result.summary["peak_local_density_per_m2"]:
-        ring = {"markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.5, "color": "black"}
+        ring: dict[str, Any] = {
+            "markersize": 11,
+            "markerfacecolor": "none",
+            "markeredgewidth": 1.5,
+            "color": "black",
+        }
         axes.plot(result.summary["peak_x"], result.summary["peak_y"], "o", **ring, clip_on=False)
     axes.set_title(LAYERS["grade"].title)
     return figure

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -33,7 +34,7 @@ class Clip:
     format: str = "gif"
     start_s: int | None = None
     length_s: int = 60
-    view: tuple[float, float, float, float] | None = None
+    view: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:
@@ -46,8 +47,8 @@ class Clip:
             raise InputError(f"A clip shows 1 to {MAX_LENGTH_S} s of a run, not {self.length_s}.")
         if self.start_s is not None and self.start_s < 0:
             raise InputError(f"A clip starts at 0 s or later, not at {self.start_s}.")
-        if self.view and (self.view[0] == self.view[2] or self.view[1] == self.view[3]):
-            raise InputError("The clip's view has no area. Give two opposite corners.")
+        if self.view is not None and not (len(self.view) == 4 and shapely.box(*self.view).area > 0):
+            raise InputError("The clip's view has no area. Give two opposite corners as x0,y0,x1,y1.")
 
 
 class ClipRecorder:
