@@ -1,0 +1,242 @@
+"""Rigs: small scenarios that repeat a measurement, read through the observers that any run has."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+from shapely import Geometry, box
+
+from crowd.model import CrowdModel
+from crowd.observe.protocol import Tallies
+from crowd.scenario.profile import Profile
+from crowd.service.columns import DENSITY, FLOW, SPEED
+
+STANDSTILL_M_S = 0.01  # a ring whose last interval is slower than this has stalled
+BLOCKED_S = 40  # and so has a crowd of whom nobody crosses the line for this long
+LONGEST_DRAIN_S = 1200
+STEADY = (0.1, 0.9)  # the shares of a crowd between whose crossings the Jülich figures were taken
+RING_LENGTH_M = (12.0, 60.0)
+LEAST_DENSITY_PER_M2 = 0.03  # people at this density walk as if alone
+CAMERA = "camera"
+
+
+class Effort(Enum):
+    """How much simulation goes into one figure. The value is the number of runs."""
+
+    QUICK = 1
+    CAREFUL = 3
+    CHECK = 5
+
+
+STREET_WIDTHS_M = {
+    Effort.QUICK: (6.0,),
+    Effort.CAREFUL: (4.0, 7.0, 12.0),
+    Effort.CHECK: (4.0, 6.0, 8.0, 12.0, 16.0),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One run. Speed and density are Edie's, and `minutes` has each video count's flow, density and speed."""
+
+    speed_m_s: float = 0.0
+    density_per_m2: float = 0.0
+    flow_per_s: float = 0.0
+    stalled: bool = False
+    minutes: tuple[tuple[float, float, float], ...] = ()
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Ring:
+    """A periodic corridor at a fixed density. With no width it stands for any street."""
+
+    density_per_m2: float
+    width_m: float | None = None
+    two_way: bool = False
+    people: int = 160  # sets the length: noise depends on the number of people, and so does cost
+    warm_up_s: int = 30
+    interval_s: int = 40
+    intervals: int = 1
+    video: bool = False
+
+    def runs(self, effort: Effort) -> list["Ring"]:
+        """Return the runs whose mean is this rig's figure."""
+        ring = self
+        if effort is not Effort.QUICK:
+            checking = effort is Effort.CHECK
+            ring = replace(
+                self, people=280, warm_up_s=60, interval_s=60, intervals=3 if checking else 2, video=checking
+            )
+        widths_m = (self.width_m,) * effort.value if self.width_m else STREET_WIDTHS_M[effort]
+        return [replace(ring, width_m=width_m) for width_m in widths_m]
+
+    def read(self, profile: Profile, seed: int) -> Reading:
+        """Simulate one of `runs`."""
+        assert self.width_m
+        per_m = max(self.density_per_m2, LEAST_DENSITY_PER_M2) * self.width_m
+        count = max(round(per_m * float(np.clip(self.people / per_m, *RING_LENGTH_M))), 1)
+        length_m = count / per_m
+        whole = [0, 0, length_m, self.width_m]
+        camera = {"area": whole, "line": [length_m / 2, 0, length_m / 2, self.width_m]}
+        model = _model(
+            profile,
+            seed,
+            self.warm_up_s + self.intervals * self.interval_s,
+            {"corridor": {"length_m": length_m, "width_m": self.width_m, "periodic": True}},
+            {"area": whole, "count": count, "to": {"+x": 0.5, "-x": 0.5} if self.two_way else "+x"},
+            {**camera, "start_s": self.warm_up_s, "interval_s": self.interval_s},
+        )
+        while model.running:
+            model.step()
+        tallies = model.observers[CAMERA].tallies(model.time_s)
+        speeds = np.divide(tallies.across_m, tallies.person_s)
+        counted = model.observers.table(model.time_s)[[FLOW, DENSITY, SPEED]].to_numpy() if self.video else []
+        return Reading(
+            speed_m_s=float(speeds.mean()),
+            density_per_m2=per_m / self.width_m,
+            flow_per_s=float(speeds.mean() * per_m),
+            stalled=bool(speeds[-1] < STANDSTILL_M_S),
+            minutes=tuple((float(flow), float(heads), float(speed)) for flow, heads, speed in counted),
+        )
+
+
+class Course(NamedTuple):
+    """Where a crowd starts, is counted and leaves. It walks towards +y."""
+
+    walkable: Geometry
+    start: Geometry
+    exit: Geometry
+    area: Geometry
+    line_y: float
+
+
+@dataclass(frozen=True)
+class Drain:
+    """A crowd that is present at the start, and is measured while it passes a line."""
+
+    people: int
+
+    def course(self) -> Course:
+        """Return the geometry."""
+        raise NotImplementedError
+
+    def runs(self, effort: Effort) -> list["Drain"]:
+        """Return the runs whose mean is this rig's figure."""
+        return [self] * effort.value
+
+    def read(self, profile: Profile, seed: int) -> Reading:
+        """Simulate one of `runs`."""
+        course = self.course()
+        left, _, right, _ = course.area.bounds
+        model = _model(
+            profile,
+            seed,
+            LONGEST_DRAIN_S,
+            {"walkable": course.walkable.wkt},
+            {"area": course.start.wkt, "count": self.people, "to": "out"},
+            {"area": course.area.wkt, "line": [right, course.line_y, left, course.line_y], "interval_s": 1},
+            exits=[{"name": "out", "area": course.exit.wkt}],
+        )
+        while True:
+            for _ in range(5):
+                model.step()
+            tallies = model.observers[CAMERA].tallies(model.time_s)
+            crossings = np.sum(tallies.crossings, axis=1)
+            blocked = model.time_s > 2 * BLOCKED_S and not crossings[-BLOCKED_S:].any()
+            if blocked or crossings.sum() >= self.people or not model.running:
+                return self.reading(tallies, course.area.area)
+
+    def reading(self, tallies: Tallies, area_m2: float) -> Reading:
+        """Return the steady part of tallies by the second. If it never ended, all of them count."""
+        crossed = np.append(
+            0, np.cumsum(np.reshape(tallies.crossings, (np.size(tallies.start_s), -1)).sum(1))
+        )
+        seconds = np.arange(len(crossed))
+        begin, end = 0.0, float(seconds[-1])
+        if crossed[-1] > STEADY[1] * self.people:
+            begin, end = np.interp(np.multiply(STEADY, self.people), crossed, seconds)
+
+        def gained(totals: np.ndarray) -> float:
+            return float(np.diff(np.interp([begin, end], seconds, totals))[0])
+
+        person_s, across_m = (
+            gained(np.append(0, np.cumsum(v))) for v in (tallies.person_s, tallies.across_m)
+        )
+        return Reading(
+            speed_m_s=abs(across_m) / person_s if person_s else 0.0,
+            density_per_m2=person_s / (area_m2 * float(end - begin)),
+            flow_per_s=gained(crossed) / float(end - begin),
+            stalled=bool(crossed[-1] < self.people),
+        )
+
+
+@dataclass(frozen=True)
+class Bottleneck(Drain):
+    """A room that narrows to a neck. The line lies `line_m` into the neck."""
+
+    width_m: float
+    length_m: float
+    room_m: float
+    start_density_per_m2: float
+    run_up_m: float = 1.0
+    line_m: float = 0.0
+
+    def course(self) -> Course:
+        """Return the geometry."""
+        room, neck, end = self.room_m / 2, self.width_m / 2, self.length_m
+        back = -self.run_up_m - self.people / (self.start_density_per_m2 * self.room_m)
+        return Course(
+            walkable=box(-room, back, room, 0) | box(-neck, 0, neck, end) | box(-room, end, room, end + 3),
+            start=box(-room, back, room, -self.run_up_m),
+            exit=box(-room, end + 2, room, end + 3),
+            area=box(-neck, self.line_m, neck, min(self.line_m + 1, end)),
+            line_y=self.line_m,
+        )
+
+
+@dataclass(frozen=True)
+class Passage(Drain):
+    """The Jülich one-way set-up: an entrance, 4 m of open floor, a corridor of 1.8 x 8 m, and an exit.
+
+    The waiting room and the depths of the two openings are assumptions.
+    """
+
+    entrance_m: float
+    exit_m: float
+
+    def course(self) -> Course:
+        """Return the geometry."""
+        entrance, exit_, back = self.entrance_m / 2, self.exit_m / 2, -9 - self.people / 21
+        floor = box(-3.5, back, 3.5, -9) | box(-entrance, -9, entrance, -8) | box(-3.5, -8, 3.5, -4)
+        corridor = box(-0.9, -4, 0.9, 4) | box(-exit_, 4, exit_, 4.2) | box(-3.5, 4.2, 3.5, 7)
+        return Course(
+            floor | corridor, box(-3.5, back, 3.5, -9), box(-3.5, 6, 3.5, 7), box(-0.9, 0, 0.9, 2), 0.0
+        )
+
+
+Rig = Ring | Drain
+
+
+def _model(
+    profile: Profile,
+    seed: int,
+    duration_s: int,
+    site: dict[str, Any],
+    source: dict[str, Any],
+    camera: dict[str, Any],
+    **others: Any,
+) -> CrowdModel:
+    return CrowdModel(
+        {
+            "duration_s": duration_s,
+            "seed": seed,
+            "profile": profile,
+            "site": site,
+            "sources": [{"name": "crowd", **source}],
+            "observers": [{"name": CAMERA, **camera}],
+            "output": {"maps": False},
+            **others,
+        }
+    )

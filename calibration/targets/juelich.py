@@ -1,0 +1,98 @@
+"""The laboratory crowds, and the one parameter set that is fitted to them all.
+
+The figures summarise trajectories from the Pedestrian Dynamics Data Archive, Forschungszentrum Jülich
+(CC BY 4.0; doi 10.34735/ped.2009.14, 2009.11 and 2006.2), between the 10% and 90% crossings of a line.
+"""
+
+from calibration.parameters import BODY, RANGES, Space, usual_spreads
+from calibration.rigs import Bottleneck, Passage, Ring
+from calibration.targets.target import DENSITY_AXIS, WIDTH_AXIS, Point, Series, Target
+from crowd.scenario.bodies import Body
+from crowd.scenario.profile import Profile
+
+FIT, PREDICT = True, False
+# Entrance and exit in m, people, density in /m² and speed in m/s, in a corridor 1.8 m wide.
+ONE_WAY_RUNS = (
+    (0.5, 1.8, 61, 0.52, 1.35, FIT),
+    (0.6, 1.8, 66, 0.53, 1.38, PREDICT),
+    (0.7, 1.8, 111, 0.67, 1.34, PREDICT),
+    (1.0, 1.8, 121, 1.12, 1.21, FIT),
+    (1.45, 1.8, 175, 1.53, 1.01, PREDICT),
+    (1.8, 1.8, 220, 1.65, 0.98, FIT),
+    (1.8, 1.2, 170, 2.01, 0.69, FIT),
+    (1.8, 0.95, 159, 2.39, 0.46, FIT),
+    (1.8, 0.7, 148, 2.92, 0.38, FIT),
+)
+# Density and speed, with equal streams in a corridor 3.6 m wide.
+TWO_WAY_RUNS = (
+    (0.42, 1.52, FIT),
+    (0.65, 1.31, PREDICT),
+    (0.93, 1.21, FIT),
+    (1.47, 0.91, PREDICT),
+    (2.08, 0.63, FIT),
+    (2.52, 0.53, FIT),
+)
+# Width in m and persons a second. About 177 soldiers start 4 m before a neck 4 m long, in a room 7 m wide.
+BOTTLENECK_RUNS = (
+    (0.9, 1.58, FIT),
+    (1.2, 2.28, PREDICT),
+    (1.6, 2.90, FIT),
+    (2.0, 3.59, PREDICT),
+    (2.5, 5.32, FIT),
+)
+# RiMEA test 16: persons per metre, and the slowest and fastest speed in m/s.
+SINGLE_FILE_WINDOWS = ((0.5, 0.71, 1.39), (0.9, 0.45, 1.10), (1.3, 0.19, 0.61), (1.7, 0.07, 0.38))
+SINGLE_FILE_M = 0.6
+
+ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
+TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
+BOTTLENECK = Series("bottleneck", "Bottleneck", WIDTH_AXIS, "flow_per_s", "persons/s", "percent", 10)
+SINGLE_FILE = Series("single-file", "Single file (RiMEA 16)", "Persons/m", "speed_m_s", "m/s", "windows", 0)
+_MEASURED_DENSITY = "Measured density, persons/m²"
+OPEN_SPEED = Series(
+    "open-speed", "Open one-way set-up: speed", _MEASURED_DENSITY, "speed_m_s", "m/s", "rmse", None
+)
+OPEN_DENSITY = Series(
+    "open-density", "Open one-way set-up: density", _MEASURED_DENSITY, "density_per_m2", "/m²", "rmse", None
+)
+
+
+def lab(body: Body | None = None) -> Target:
+    """Return the Jülich figures and RiMEA's single file. Each tolerance is about half of what passes."""
+    points = [Point(ONE_WAY, k, Ring(k, 1.8), v, 0.05, use) for *_, k, v, use in ONE_WAY_RUNS]
+    points += [Point(TWO_WAY, k, Ring(k, 3.6, two_way=True), v, 0.06, use) for k, v, use in TWO_WAY_RUNS]
+    for width_m, flow, use in BOTTLENECK_RUNS:
+        rig = Bottleneck(177, width_m, length_m=4, room_m=7, start_density_per_m2=3, run_up_m=4)
+        points.append(Point(BOTTLENECK, width_m, rig, flow, 0.04 * flow, use))
+    for per_m, low, high in SINGLE_FILE_WINDOWS:
+        file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
+        points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 2, window=window))
+    densities = [point.x for point in points if point.series in (ONE_WAY, TWO_WAY)]
+    guess = Profile(
+        name="lab",
+        description="Fitted to the corridor and bottleneck experiments of Forschungszentrum Jülich.",
+        limits=(
+            "The 'lab' profile describes fit, unladen volunteers and soldiers in German laboratory "
+            "experiments. They walk faster and pack tighter than pilgrims, so it overstates what a street "
+            "in Makkah carries.",
+        ),
+        measured_density_per_m2=(min(densities), max(densities)),
+        body=body or Body(shoulders_m=0.44, chest_m=0.27),
+        free_speed_m_s=1.5,
+        free_speed_sd_m_s=0.15,
+        standstill_gap_m=0.15,
+        speed_shares=(0.35, 0.7, 0.85, 0.95),
+        path_width=0.4,
+        oncoming_scale=1.5,
+    )
+    names = [name for name in RANGES if not (body and name in BODY)]
+    return Target(tuple(points), Space(guess, usual_spreads(*names)))
+
+
+def open_corridor() -> list[Point]:
+    """Return the one-way runs in their own geometry, where the doors set the density. None is fitted."""
+    return [
+        Point(series, k, Passage(people, entrance_m, exit_m), v if series is OPEN_SPEED else k, 1, PREDICT)
+        for series in (OPEN_SPEED, OPEN_DENSITY)
+        for entrance_m, exit_m, people, k, v, _ in ONE_WAY_RUNS
+    ]
