@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from crowd.control.barriers import barriers_of
-from crowd.control.journeys import BRISK_M_S, Journeys
-from crowd.control.roster import ENTRY, body_of, count_of, expected_people, kinds_of
+from crowd.control.journeys import Journeys
+from crowd.control.roster import ENTRY, FASTEST_M_S, body_of, count_of, expected_people, kinds_of
 from crowd.control.routing import Routing
 from crowd.control.sources import refuse_overfull
 from crowd.errors import InputError
@@ -55,7 +55,7 @@ class World:
 
         walls = [wall_records(edges_of(layout.extended))]
         walls += [barrier.walls(number) for number, barrier in enumerate(self.barriers)]
-        reach_m = largest_m + max(0.52, 2 * BRISK_M_S * scenario.dt_s)
+        reach_m = largest_m + max(0.52, 2 * FASTEST_M_S * scenario.dt_s)
         self.grid = Grid(layout.extended, scenario.site.cell_m, np.concatenate(walls), reach_m)
         if any(zone.speed_factor < 1 for zone in scenario.zones):
             pace = np.full(self.grid.size, PACE_SCALE, dtype=np.uint8)

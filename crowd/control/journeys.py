@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from crowd.control.roster import body_of, kinds_of
+from crowd.control.roster import FASTEST_M_S, body_of, kinds_of
 from crowd.scenario.base import as_area
 from crowd.scenario.schema import PERIODIC_DIRECTIONS, Scenario
 from crowd.scenario.sources import Source
 from crowd.site import reach
 from crowd.site.layout import Layout
 from crowd.walking.state import LEG, NOBODY
-
-BRISK_M_S = 3.0  # nobody should step over a goal, even at this speed
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,7 @@ class Journeys:
     def _goal(self, label: str, half_width_m: float) -> int:
         if (label, half_width_m) not in self._goal_numbers:
             scenario = self._scenario
-            stride_m = max(1.5 * scenario.site.cell_m, BRISK_M_S * scenario.dt_s / 2)
+            stride_m = max(1.5 * scenario.site.cell_m, FASTEST_M_S * scenario.dt_s / 2)
             area = reach.arrival_area(self._layout, self._areas[label], half_width_m, stride_m)
             exits = [f"exit '{exit_.name}'" for exit_ in scenario.exits]
             self._goal_numbers[label, half_width_m] = len(self.goals)

@@ -20,6 +20,7 @@ from crowd.walking.state import NOBODY, f32
 
 SPEED_CUT_OFF_SD = 2.5  # free speeds are normal, cut off this far either side of the mean
 SLOWEST_SHARE = 0.25  # or sooner, so that nobody is slower than this share of the mean
+FASTEST_M_S = 3.0
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 # A person's id is the row number plus one.
@@ -190,6 +191,7 @@ class _Draws:
             return people
         tail = ndtr(-np.minimum(SPEED_CUT_OFF_SD, (1 - SLOWEST_SHARE) * mean / np.maximum(spread, 1e-9)))
         speeds = mean + spread * ndtri(tail + (1 - 2 * tail) * self.rng(f"{stream} speeds").random(count))
+        speeds = np.minimum(speeds, FASTEST_M_S)
         slowest = np.full(parties, np.inf)
         np.minimum.at(slowest, party, speeds)
         people["free_speed"] = slowest[party]

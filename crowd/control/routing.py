@@ -13,12 +13,12 @@ from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid
 from crowd.site.layout import Layout
 from crowd.site.marching import ANY_WAY, MAX_COST, ROOMY, march
-from crowd.site.raster import pack_shapes
+from crowd.site.raster import edges_of, pack_shapes
 from crowd.site.streams import add_streams
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M, cell_at
 from crowd.walking.people import People, one
-from crowd.walking.state import NOBODY, TILE, Cells, Ways, f32
+from crowd.walking.state import GLANCE_S, NOBODY, TILE, Cells, Ways, f32
 
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
 WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width away
@@ -33,6 +33,7 @@ REVISION_S = (5.0, 60.0)
 REVISION_PERSON_S_PER_M2 = 15.0  # revisions are spaced so that they cost less than the walking between them
 AGAINST = -0.3  # the cosine below which a direction goes against a one-way zone
 BAND_CELLS = 2.5  # the thickness of the strip that carries the wait at a closed barrier
+GLANCE_M = 2.5 * GLANCE_S
 DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])  # EAST, WEST, NORTH, SOUTH
 
 
@@ -57,6 +58,9 @@ class Routing:
             goals=pack_shapes(areas),
             goal_open=np.ones(len(areas), dtype=np.bool_),
             near_goal=grid.tiles_touching([] if layout.period_m else areas),
+            eventful=grid.tiles_touching(
+                [*areas, *_edges(scenario, layout, barriers)], grid.reach_m + GLANCE_M
+            ),
         )
         self._flags = {width: self._cell_flags(width) for width in {r.half_gap_m for r in journeys.routes}}
         self._seeds = [grid.cells(area.buffer(-0.71 * grid.cell_m)) for area in areas]
@@ -178,6 +182,14 @@ class Routing:
                     remedy = "Check that no one_way zone bars the way, or else lower site.cell_m."
                 goals = " or ".join(self._journeys.goals[goal].label for goal in route.goals)
                 raise InputError(f"{key}: {goals} is unreachable from {where}. {remedy}")
+
+
+def _edges(scenario: Scenario, layout: Layout, barriers: list[Barrier]) -> list[shapely.Geometry]:
+    """Return every line across which the ground changes, in short pieces, which are quicker to search by."""
+    areas = [layout.extended, *(layout.local(as_area(zone.area)) for zone in scenario.zones)]
+    areas += [barrier.shape for barrier in barriers if barrier.shape.area]
+    edges = np.vstack([edges_of(area) for area in areas]).reshape(-1, 2, 2)
+    return [*shapely.linestrings(edges), *(barrier.shape for barrier in barriers if not barrier.shape.area)]
 
 
 @kernel

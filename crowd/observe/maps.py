@@ -11,6 +11,7 @@ from crowd.site.coarse import CoarseGrid
 from crowd.site.layout import Layout
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M
+from crowd.walking.neighbours import publish_velocities
 from crowd.walking.people import People, one
 from crowd.walking.state import f32
 from crowd.walking.walkers import Walkers
@@ -19,12 +20,13 @@ HALL_ZONES = ("intimate", "personal_close", "personal_far", "social_close", "soc
 CRUSH_WARNING_PER_M2 = 4.0
 MIN_SQUARE_M2 = 0.02
 MINUTE_S = 60
+SAMPLE_S = 2
 
 PERSON_S, MINUTE_PERSON_S, PATH_M, PRESSURE_S, PEAK_DENSITY, LAYERS = range(6)
 
 
 class Maps:
-    """Samples everyone's surroundings at the end of each second.
+    """Samples everyone's surroundings after the first second, and then every SAMPLE_S.
 
     Attributes:
         density_now: The highest local density at the last sample.
@@ -44,12 +46,15 @@ class Maps:
         self.peak = (0.0, 0, math.nan, math.nan)
 
     def record(self, time_s: int, walkers: Walkers) -> None:
-        """Take one sample."""
+        """Take a sample if one is due."""
+        if (time_s - 1) % SAMPLE_S:
+            return
         people, rules = walkers.people, walkers.rules
         self.density_now = 0.0
         if people.size:
             walkers.refresh(skin_m=0)
             walkers.publish()
+            walkers.share(publish_velocities, walkers.cells, walkers.index)
             measures = np.empty((people.size, around.MEASURES), dtype=f32)
             walkers.share(around.survey, rules, walkers.cells, walkers.index, measures)
             sums = (self._layers, self._person_s)
@@ -58,7 +63,7 @@ class Maps:
             if self.density_now > self.peak[0]:
                 x, y = self._layout.origin + (people.column("x")[densest], people.column("y")[densest])  # noqa: RUF005
                 self.peak = (self.density_now, time_s, float(x), float(y))
-        self._seconds += 1
+        self._seconds += SAMPLE_S
         if self._seconds % MINUTE_S == 0:
             self._worst_minute = self._worst_minute_density()
             self._layers[:, MINUTE_PERSON_S] = 0
@@ -131,18 +136,20 @@ def _add(
     for i in range(people.size):
         square, own = np.uint32(cells[i] // CELLS_PER_M), measures[i]
         layer, density = layers[square], own[around.LOCAL_DENSITY]
-        layer[PERSON_S] += 1
-        layer[MINUTE_PERSON_S] += 1
-        layer[PATH_M] += math.sqrt(one(people, i).vx * one(people, i).vx + one(people, i).vy * one(people, i).vy)
-        layer[PRESSURE_S] += own[around.PRESSURE]
+        layer[PERSON_S] += SAMPLE_S
+        layer[MINUTE_PERSON_S] += SAMPLE_S
+        layer[PATH_M] += SAMPLE_S * math.sqrt(
+            one(people, i).vx * one(people, i).vx + one(people, i).vy * one(people, i).vy
+        )
+        layer[PRESSURE_S] += SAMPLE_S * own[around.PRESSURE]
         layer[PEAK_DENSITY] = max(layer[PEAK_DENSITY], density)
         grade = zone = 0
         for limit in range(5):
             grade += own[around.BLOCK_HEADS] > limits[0, limit] * block_m2[square]
             zone += own[around.NEAREST_M] >= limits[1, limit]
-        person_s[0, grade] += 1
-        person_s[1, zone] += 1
-        person_s[2, int(density > CRUSH_WARNING_PER_M2)] += 1
+        person_s[0, grade] += SAMPLE_S
+        person_s[1, zone] += SAMPLE_S
+        person_s[2, int(density > CRUSH_WARNING_PER_M2)] += SAMPLE_S
         if density > measures[densest, around.LOCAL_DENSITY]:
             densest = i
     return densest

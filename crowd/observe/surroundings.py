@@ -30,9 +30,7 @@ def _bell(distance2: Lanes) -> Lanes:
 
 
 @inline
-def _scan(
-    person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.ndarray
-) -> None:
+def _scan(person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.ndarray) -> None:
     first_column, last_column = column_of(cells, person.x - reach), column_of(cells, person.x + reach)
     own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
     weights = sum_x = sum_y = squares = spread(0)
@@ -43,7 +41,7 @@ def _scan(
             dx, dy = load(seen, state.X, slot) - person.x, load(seen, state.Y, slot) - person.y
             distance2, present = dx * dx + dy * dy, lanes.first(end - slot)
             weight = where(present, _bell(distance2), 0)
-            vx, vy = load(seen, state.VX, slot) - person.vx, load(seen, state.VY, slot) - person.vy
+            vx, vy = load(seen, state.WANT_X, slot) - person.vx, load(seen, state.WANT_Y, slot) - person.vy
             weights, sum_x, sum_y = weights + weight, sum_x + weight * vx, sum_y + weight * vy
             squares += weight * (vx * vx + vy * vy)
             xx, xy = load(seen, state.SHAPE_XX, slot) + own_xx, load(seen, state.SHAPE_XY, slot) + own_xy
@@ -66,7 +64,7 @@ def _scan(
 def survey(
     people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, out: np.ndarray
 ) -> None:
-    """Fill a row of MEASURES for each of people[begin:end], from a state published without skins.
+    """Fill a row of MEASURES for each of people[begin:end], from a state published with velocities and no skins.
 
     Local density is the sum of exp(-d²/R²) / (pi R²) over everyone, with R = 1 m (Helbing, Johansson and
     Al-Abideen 2007). Pressure is that density times the variance of velocity among people, by the same weights.

@@ -38,7 +38,7 @@ class Grid:
     """
 
     def __init__(self, area: shapely.Geometry, cell_m: float, walls: np.ndarray, reach_m: float) -> None:
-        self.cell_m, self.tile_m = cell_m, cell_m * TILE
+        self.cell_m, self.tile_m, self.reach_m = cell_m, cell_m * TILE, reach_m
         low, high = np.reshape(area.bounds, (2, 2))
         self.x0, self.y0 = low - MARGIN_TILES * self.tile_m
         columns, rows = np.ceil((high - low) / self.tile_m).astype(int) + 2 * MARGIN_TILES
@@ -90,11 +90,10 @@ class Grid:
         within = np.column_stack([cells % TILE, cells // TILE % TILE])
         return self.corners[cells // TILE_CELLS] + (within + 0.5) * self.cell_m
 
-    def tiles_touching(self, shapes: list[shapely.Geometry]) -> np.ndarray:
-        """Return for each tile whether any of the shapes touches it."""
+    def tiles_touching(self, shapes: list[shapely.Geometry], within_m: float = 0) -> np.ndarray:
+        """Return for each tile whether any of the shapes comes this near it."""
         touched = np.zeros(len(self.corners), dtype=np.bool_)
-        for shape in shapes:
-            touched[self._boxes.query(shape, "intersects") + 1] = True
+        touched[self._boxes.query(np.array(shapes, dtype=object), "dwithin", within_m)[1] + 1] = True
         return touched
 
     def _runs(self, shape: shapely.Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -22,6 +22,8 @@ def _mixed(bits: np.uint64) -> np.uint64:
 @inline
 def uniform(seed: np.uint64, person: int, step: int, purpose: int) -> float:
     """Return a number in [0, 1)."""
-    bits = _mixed(_mixed(seed + _GOLDEN) + np.uint64(person) * _GOLDEN)
-    bits = _mixed(bits + (np.uint64(step) * np.uint64(1024) + np.uint64(purpose)) * _GOLDEN)
+    stream = _mixed(
+        _mixed(seed + _GOLDEN) + (np.uint64(step) * np.uint64(1024) + np.uint64(purpose)) * _GOLDEN
+    )
+    bits = _mixed(stream + np.uint64(person) * _GOLDEN)
     return np.int64(bits >> np.uint64(11)) * 2.0**-53

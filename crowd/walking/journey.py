@@ -26,6 +26,7 @@ def _cell_beside(person: Person, ground: Ground) -> u32:
 def aim(person: Person, cell: u32, step: int, ground: Ground, ways: Ways) -> None:
     """Set the wanted direction, at any length, and the pace that the ground or a stop allows."""
     person.ground_pace = f32(ground.pace[cell]) * f32(1 / PACE_SCALE) if len(ground.pace) else f32(1)
+    person.alert = ways.eventful[u32(person.tile)] | (step <= person.stand_until)
     if step < person.stand_until:
         if step < person.stand_from:
             x, y = person.x + STOP_EDGE_M * person.want_x, person.y + STOP_EDGE_M * person.want_y

@@ -16,11 +16,13 @@ SAME_WAY = f32(0.3)  # cosine of the widest angle between the ways of a follower
 KEEP_SIDE_M = f32(0.2)  # someone oncoming must be this far to the keep side to be passed on the other
 UNDECIDED_M = f32(0.1)  # the urge to the side builds up over this offset
 ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone followed
-FORESIGHT_S_PER_M = f32(0.4)  # others are judged by where they will be on meeting
+FORESIGHT = f32(0.4)  # someone crossing is judged by where they will be after this share of the distance
 YIELDING_SHARE = f32(0.65)  # of an overlap, for the one without right of way to undo
-LOOK_S_PER_M = f32(0.3)  # people look again after this long for each metre of free distance
-LONGEST_LOOK_S = f32(0.4)
+LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
+LONGEST_LOOK_S = f32(0.5)
 ALMOST_TOUCHING = f32(1.15**2)  # and at every step if a body is within this squared multiple of contact
+PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
+FAR_M = 1000
 SELF_M2 = f32(1e-12)
 
 
@@ -65,6 +67,26 @@ def free_distance2(ahead: Lanes, left: Lanes, depth: Lanes, width: Lanes, rules:
 
 
 @inline
+def _clip(value: Lanes, low: float) -> Lanes:
+    return lesser(greater(value, low), 1)
+
+
+@inline
+def _press(
+    person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes, share: Lanes
+) -> None:
+    """Add to a person's push, pinch and overlap from the bodies that touch theirs."""
+    apart = root(apart2 / determinant)  # 1 where two bodies just touch
+    per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
+    overlap = greater(1 - apart, 0) * apart * determinant * per_length
+    back = overlap * per_length * share
+    person.push_x -= lanes.total(back * normal_x)
+    person.push_y -= lanes.total(back * normal_y)
+    person.pinch += lanes.total(back * abs(normal_y * person.want_x - normal_x * person.want_y))
+    person.overlap = max(person.overlap, lanes.most(overlap))
+
+
+@inline
 def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np.ndarray) -> None:
     """Set a person's gaps, steer, push, pinch and overlap from the published state."""
     noticed_m = attention(person, rules)
@@ -74,7 +96,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     x, y, gx, gy, wall = person.x, person.y, person.want_x, person.want_y, person.wall
     per_noticed2 = f32(1) / max(noticed_m * noticed_m, SELF_M2)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
-    steer, met, close = spread(0), spread(person.wary), lanes.first(0)
+    steer, met, room = spread(0), spread(person.wary), spread(1)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
 
     for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
@@ -82,9 +104,10 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
         end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
         while slot < end:
             dx, dy = load(seen, state.X, slot) - x, load(seen, state.Y, slot) - y
-            present = lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2)
+            # Oneself, spare lanes and those behind a wall are put far away, which is cheaper than masking.
+            dx = where(lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2), dx, FAR_M)
             if wall != NOBODY:
-                present &= ~_hidden(person, walls[wall], dx, dy)
+                dx = where(_hidden(person, walls[wall], dx, dy), FAR_M, dx)
             ahead, left = dx * gx + dy * gy, dy * gx - dx * gy
 
             radius = load(seen, state.RADIUS, slot) + own_radius
@@ -92,52 +115,43 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             xy = (load(seen, state.SHAPE_XY, slot) + own_xy) * radius
             yy = (load(seen, state.SHAPE_YY, slot) + own_yy) * radius
             depth2 = xx * (gx * gx) + xy * (f32(2) * gx * gy) + yy * (gy * gy)
-            depth, width = root(depth2), root(xx + yy - depth2)
-            distance2 = free_distance2(ahead, left, depth, width, rules)
+            distance2 = free_distance2(ahead, left, root(depth2), root(xx + yy - depth2), rules)
+            nearness = greater(1 - distance2 * per_noticed2, 0) * _clip(1 + ahead * (1 / PASSED_M), 0)
 
             # Right of way goes to whoever is further along the two people's mean direction.
             their_x, their_y = load(seen, state.WANT_X, slot), load(seen, state.WANT_Y, slot)
-            alike = their_x * gx + their_y * gy
-            yields = ahead + their_x * dx + their_y * dy > 0
-            in_front = present & (ahead > 0)
-            followed = yields & (alike > SAME_WAY)
-            gap2 = where(in_front & followed, lesser(gap2, distance2), gap2)
-            other_gap2 = where(in_front & ~followed, lesser(other_gap2, distance2), other_gap2)
+            unlike = SAME_WAY - (their_x * gx + their_y * gy)
+            yields = ahead + their_x * dx + their_y * dy
+            distance2, followed = where(ahead > 0, distance2, FAR_M), greater(unlike, 0 - yields) < 0
+            gap2 = lesser(gap2, where(followed, distance2, FAR_M))
+            other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
 
-            opposed = lesser(greater((SAME_WAY - alike) * (f32(1) / (f32(1) + SAME_WAY)), 0), 1)
-            crossing = load(seen, state.VY, slot) * gx - load(seen, state.VX, slot) * gy
-            will_be = left + where(alike > SAME_WAY, 0, crossing * ahead * FORESIGHT_S_PER_M)
-            side = lesser(
-                greater((will_be + opposed * (rules.keep * KEEP_SIDE_M)) * (f32(1) / UNDECIDED_M), -1), 1
-            )
-            nearness = greater(1 - distance2 * per_noticed2, 0)
-            not_passed = lesser(greater(1 + ahead / depth, 0), 1)
-            urge = nearness * nearness * not_passed * (1 + opposed * (ONCOMING_URGE - f32(1)))
-            met = where(in_front, greater(met, opposed * nearness), met)
-            steer -= where(present, urge * side, 0)
+            urge = nearness * nearness
+            if lanes.any_of(lesser(unlike, nearness) > 0):
+                opposed = greater(unlike, 0) * (f32(1) / (f32(1) + SAME_WAY))
+                crossing = where(unlike > 0, (their_y * gx - their_x * gy) * ahead * FORESIGHT, 0)
+                left += crossing + opposed * (rules.keep * KEEP_SIDE_M)
+                urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
+                met = greater(met, opposed * nearness)
+            steer -= urge * _clip(left * (f32(1) / UNDECIDED_M), -1)
 
             normal_x, normal_y = yy * dx - xy * dy, xx * dy - xy * dx
             apart2, determinant = normal_x * dx + normal_y * dy, xx * yy - xy * xy
-            touching = present & (apart2 < determinant)
-            close = close | (present & (apart2 < ALMOST_TOUCHING * determinant))
-            if lanes.any_of(touching):
-                apart = root(apart2 / determinant)  # 1 where the bodies just touch
-                per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
-                overlap = where(touching, (1 - apart) * apart * determinant * per_length, 0)
-                back = where(touching, overlap * per_length, 0) * where(
-                    yields, YIELDING_SHARE, 1 - YIELDING_SHARE
-                )
-                person.push_x -= lanes.total(where(touching, back * normal_x, 0))
-                person.push_y -= lanes.total(where(touching, back * normal_y, 0))
-                person.pinch += lanes.total(where(touching, back * abs(normal_y * gx - normal_x * gy), 0))
-                person.overlap = max(person.overlap, lanes.most(overlap))
+            room = lesser(room, apart2 - ALMOST_TOUCHING * determinant)
+            if lanes.any_of(apart2 < determinant):
+                share = where(yields > 0, YIELDING_SHARE, 1 - YIELDING_SHARE)
+                _press(person, normal_x, normal_y, apart2, determinant, share)
             slot += lanes.WIDTH
 
     gap, nearest2 = math.sqrt(lanes.least(gap2)), lanes.least(other_gap2)
     # Nobody noticed means nothing to brake for, though the search stopped short.
     other_gap = math.sqrt(nearest2) if nearest2 < noticed_m * noticed_m else rules.sight
-    person.gap, person.other_gap, person.steer = gap, other_gap, lanes.total(steer)
-    person.wary = lanes.most(met)
+    person.gap, person.other_gap, person.steer, person.wary = (
+        gap,
+        other_gap,
+        lanes.total(steer),
+        lanes.most(met),
+    )
     # Two people who meet use up their distance twice as fast.
     calm_s = min(LOOK_S_PER_M * min(gap, f32(0.5) * other_gap), LONGEST_LOOK_S)
-    person.next_look_s = f32(0) if lanes.any_of(close) else calm_s
+    person.next_look_s = calm_s * f32(not lanes.any_of(room < 0))

@@ -14,9 +14,8 @@ from crowd.walking.state import NOBODY, Cells, Index, Person, f32
 @inline
 def home_cell(person: Person, cells: Cells) -> u32:
     """Return a person's cell. Those who have left share a last cell, at which nobody looks."""
-    if person.left_at:
-        return u32(len(cells.start) - 2)
-    return cell_at(cells, row_of(cells, person.y), column_of(cells, person.x))
+    cell = cell_at(cells, row_of(cells, person.y), column_of(cells, person.x))
+    return u32(len(cells.start) - 2) if person.left_at else cell
 
 
 @kernel
@@ -64,7 +63,6 @@ def _show(person: Person, x: float, seen: np.ndarray, slot: u32) -> None:
     seen[state.SHAPE_XX, slot], seen[state.SHAPE_XY, slot] = person.shape_xx, person.shape_xy
     seen[state.SHAPE_YY, slot], seen[state.RADIUS, slot] = person.shape_yy, person.radius
     seen[state.WANT_X, slot], seen[state.WANT_Y, slot] = going * person.want_x, going * person.want_y
-    seen[state.VX, slot], seen[state.VY, slot] = person.vx, person.vy
 
 
 @inline
@@ -76,8 +74,10 @@ def _slot(cells: Cells, index: Index, image: int, i: int) -> u32:
 def publish(people: People, begin: int, end: int, cells: Cells, index: Index) -> None:
     """Copy what others can see of people[begin:end] into their slots."""
     for i in range(begin, end):
+        index.listed[u32(i)] = _slot(cells, index, 0, i)
+    for i in range(begin, end):
         person = one(people, i)
-        _show(person, person.x, index.seen, _slot(cells, index, 0, i))
+        _show(person, person.x, index.seen, u32(index.listed[u32(i)]))
     if cells.period > 0:
         for i in range(begin, end):
             person = one(people, i)
@@ -88,7 +88,19 @@ def publish(people: People, begin: int, end: int, cells: Cells, index: Index) ->
 
 
 @kernel
-def copy_in_cell_order(people: People, begin: int, end: int, cells: Cells, index: Index, ordered: np.ndarray) -> None:
+def publish_velocities(people: People, begin: int, end: int, cells: Cells, index: Index) -> None:
+    """Show velocities in place of wanted directions, for instruments."""
+    for image in range(len(index.cell)):
+        for i in range(begin, end):
+            if index.cell[image, u32(i)] != NOBODY:
+                person, slot = one(people, i), _slot(cells, index, image, i)
+                index.seen[state.WANT_X, slot], index.seen[state.WANT_Y, slot] = person.vx, person.vy
+
+
+@kernel
+def copy_in_cell_order(
+    people: People, begin: int, end: int, cells: Cells, index: Index, ordered: np.ndarray
+) -> None:
     """Copy people so that neighbours on the ground are neighbours in memory, and leavers come last."""
     slots = index.rank[0, begin:end]
     for i in range(begin, end):

@@ -25,8 +25,6 @@ NUMBERS = (
     "radius",
     "want_x",  # the wanted direction, a unit vector
     "want_y",
-    "vx",  # velocity, smoothed over about a stride
-    "vy",
     # The body.
     "face_x",  # the way the chest faces, a unit vector
     "face_y",
@@ -41,6 +39,8 @@ NUMBERS = (
     "drift",  # sideways speed towards one's group
     "wander",  # this second's random urge to the side, -1 to 1
     "sidestep",  # sideways speed, left positive
+    "vx",  # velocity, smoothed over about a stride
+    "vy",
     "step_x",
     "step_y",
     "ease",  # progress as a share of free speed, smoothed over seconds
@@ -61,6 +61,7 @@ WHOLE_NUMBERS = (
     "id",
     "leg",
     "tile",
+    "alert",  # 1 if the ground, or a stop, needs attention at every step
     "wall",  # the nearest wall within reach, or NOBODY
     "stand_from",  # the steps between which one stands by choice
     "stand_until",

@@ -54,7 +54,7 @@ class Index(NamedTuple):
     listed: np.ndarray  # scratch: a row number for each person
 
 
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, VX, VY, SEEN_ROWS = range(11)
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, SEEN_ROWS = range(9)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side
@@ -87,6 +87,7 @@ class Ground(NamedTuple):
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
 
 
+GLANCE_S = 0.5  # on open ground, people read the route field only this often
 HEADING_SCALE = 126
 PACE_SCALE = 200
 LEG = np.dtype(
@@ -117,3 +118,4 @@ class Ways(NamedTuple):
     goals: Shapes
     goal_open: np.ndarray
     near_goal: np.ndarray  # by tile
+    eventful: np.ndarray  # by tile: whether a wall, barrier, goal or slow zone could be met within GLANCE_S

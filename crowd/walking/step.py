@@ -11,7 +11,7 @@ from crowd.walking.lookup import locate, u32
 from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import home_cell, publish, sort_into_cells
 from crowd.walking.people import People, eight, one
-from crowd.walking.state import NOBODY, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
+from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Person, Rules, Ways, f32
 from crowd.walking.walls import feel_walls, slide_along_walls
 
 CHUNK = 256  # people go through all the stages this many at a time, which keeps them in the cache
@@ -31,14 +31,27 @@ def look_around(
 
 
 @inline
-def _list_near_walls(people: People, begin: int, end: int, index: Index, ground: Ground) -> int:
-    near = begin
+def _list_alert(people: People, begin: int, end: int, index: Index, everyone: bool) -> int:
+    """List those who must mind the ground at this step, and return where the list ends."""
+    alert = begin
     for i in range(begin, end):
-        person = one(people, i)
-        person.wall, person.wall_steer = NOBODY, f32(0)
-        index.listed[u32(near)] = i
-        near += ground.wall_start[u32(person.tile)] != ground.wall_start[u32(person.tile + 1)]
-    return near
+        index.listed[u32(alert)] = i
+        alert += one(people, i).alert | everyone
+    return alert
+
+
+@inline
+def _mind_the_ground(
+    person: Person, step: int, step_of_second: int, rules: Rules, ground: Ground, ways: Ways
+) -> None:
+    if person.left_at:
+        return
+    tile, cell = locate(ground, person.x, person.y)
+    person.tile = tile
+    if ways.near_goal[tile]:
+        arrive(person, step, step_of_second, rules, ways)
+    if not person.left_at:
+        aim(person, cell, step, ground, ways)
 
 
 @inline
@@ -68,6 +81,7 @@ def _step(
     `begin` is a multiple of eight, and so is `end` unless it is the last person.
     """
     second, moment = divmod(step, len(trail) - 1)
+    glance = (step + 1) % int(GLANCE_S * (len(trail) - 1)) == 0
     for first in range(begin, end, CHUNK):
         last = min(first + CHUNK, end)
         if moment == 0:
@@ -79,29 +93,25 @@ def _step(
                 _mark(trail, 0, people, i)
 
         look_around(people, first, last, rules, cells, index, ground)
-        near_walls = _list_near_walls(people, first, last, index, ground)
-        for entry in range(first, near_walls):
+        alert = _list_alert(people, first, last, index, False)
+        for entry in range(first, alert):
             feel_walls(one(people, index.listed[u32(entry)]), rules, ground)
         for i in range(first, last, WIDTH):
             plan_step(eight(people, i), rules)
-        for entry in range(first, near_walls):
+        for entry in range(first, alert):
             slide_along_walls(one(people, index.listed[u32(entry)]), rules, ground)
         for i in range(first, last, WIDTH):
             take_step(eight(people, i), rules, cells)
             _mark(trail, moment + 1, people, i)
 
-        for i in range(first, last):
-            person = one(people, i)
-            if not person.left_at:
-                tile, cell = locate(ground, person.x, person.y)
-                person.tile = tile
-                if ways.near_goal[tile]:
-                    arrive(person, step + 1, moment + 1, rules, ways)
-                if not person.left_at:
-                    aim(person, cell, step + 1, ground, ways)
-            index.cell[0, u32(i)] = home_cell(person, cells)
+        if glance:
+            alert = _list_alert(people, first, last, index, True)
+        for entry in range(first, alert):
+            _mind_the_ground(one(people, index.listed[u32(entry)]), step + 1, moment + 1, rules, ground, ways)
         for i in range(first, last, WIDTH):
             normalise_want(eight(people, i))
+        for i in range(first, last):
+            index.cell[0, u32(i)] = home_cell(one(people, i), cells)
 
 
 @kernel

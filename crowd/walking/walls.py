@@ -47,7 +47,7 @@ def _stops(wall: Wall, person: Person, ground: Ground) -> bool:
 @inline
 def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
     """Set a person's urge away from walls, and note the nearest."""
-    tile, nearest = u32(person.tile), f32(np.inf)
+    tile, nearest, person.wall = u32(person.tile), f32(np.inf), NOBODY
     from_left = from_right = brush_left = brush_right = f32(0)
     for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
         number = ground.wall_list[u32(entry)]
