@@ -18,7 +18,7 @@ from crowd.scenario.profile import Profile, load_profile
 from crowd.scenario.schema import Scenario
 from experiments.batch.design import BASELINE, Range, Variant, build_variant, seed_of, settings_of
 from experiments.batch.jobs import Job
-from experiments.batch.measures import ranking_measure
+from experiments.batch.measures import require_ranking_measure
 from experiments.batch.options import Option, dotted, read_option
 
 BUNDLED = Path(__file__).parents[1] / "scenarios" / "experiments"
@@ -76,7 +76,7 @@ class Experiment:
 
     name: str
     description: str
-    measure: str
+    measure: str | None
     seed: int
     replications: int
     precision: Precision | None
@@ -160,12 +160,13 @@ def _experiment(file: _File, folder: Path, stem: str) -> Experiment:
         for number, setting in enumerate(settings, 1)
         for option in options.values()
     )
-    for variant in variants:
-        measure = ranking_measure(file.measure, variant.scenario)
+    if file.measure is not None:
+        for variant in variants:
+            require_ranking_measure(file.measure, variant.scenario)
     return Experiment(
         name=file.name or (first.name if stem == "experiment" else stem),
         description=file.description,
-        measure=measure,
+        measure=file.measure,
         seed=seed,
         replications=file.replications,
         precision=file.precision,

@@ -48,20 +48,12 @@ MEASURES = {
 }
 
 
-def cost_measure(scenario: Scenario) -> str:
-    """Return the measure that counts all that people lose. Nobody leaves a periodic corridor."""
-    return DELAY if scenario.site.period_m else TIME_SPENT
-
-
-def ranking_measure(name: str | None, scenario: Scenario) -> str:
-    """Return the measure that a user chose, or the default, if it can rank runs of this scenario."""
+def require_ranking_measure(name: str, scenario: Scenario) -> None:
+    """Refuse a measure that cannot rank runs of this scenario."""
     known = [key for key, measure in MEASURES.items() if measure.can_rank]
-    if name is None:
-        return cost_measure(scenario)
     if name in MEASURES and name not in known:
         raise InputError(f"measure: '{name}' leaves out whoever did not finish. Rank by '{TIME_SPENT}'.")
     if name not in known:
         raise InputError(f"measure: there is no measure '{name}'. {suggest(name, known)}")
     if MEASURES[name].needs_maps and not scenario.output.maps:
         raise InputError(f"measure: '{name}' needs the maps. Set output.maps = true.")
-    return name

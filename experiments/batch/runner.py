@@ -15,7 +15,7 @@ from experiments.batch.compare import ALL_SETTINGS, FAILED, compare
 from experiments.batch.design import BASELINE, cell, seed_of
 from experiments.batch.experiment import Experiment, load_experiment
 from experiments.batch.jobs import MAP_COLUMN, Job, Outcome, objection_to
-from experiments.batch.measures import cost_measure
+from experiments.batch.measures import DELAY, TIME_SPENT
 from experiments.batch.store import FORMAT_VERSION, Store, open_store
 from experiments.batch.verdicts import headline, rank
 
@@ -31,6 +31,7 @@ class Batch:
     """What an experiment found. docs/experiments.md defines the tables.
 
     Attributes:
+        measure: What ranks the options.
         results: A row for each run.
         comparison: A row for each setting, option and measure.
         ranking: The options of each setting, best first, with verdicts.
@@ -42,6 +43,7 @@ class Batch:
     """
 
     experiment: Experiment
+    measure: str
     results: pd.DataFrame
     comparison: pd.DataFrame
     ranking: pd.DataFrame
@@ -59,7 +61,7 @@ class Batch:
     @property
     def verdict(self) -> str:
         """The answer in a few sentences."""
-        return headline(self.overall, self.experiment.measure)
+        return headline(self.overall, self.measure)
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -124,10 +126,11 @@ def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -
         replications = range(len(keys) // len(variants) + 1, planned + 1)
         keys += store.complete((experiment.job(v, r) for r in replications for v in variants), pool, tick)
         results = _results(experiment, keys, store)
-        comparison = compare(results)
+        comparison, cost = compare(results), _cost_measure(results)
+        measure = experiment.measure or cost
         if precision is None:
             break
-        widest = _widest(comparison, experiment)
+        widest = _widest(comparison, measure)
         if widest <= precision.half_width and planned >= min(FEWEST_TO_STOP, precision.max_replications):
             break
         if planned == precision.max_replications or (planned > 1 and np.isnan(widest)):
@@ -143,16 +146,16 @@ def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -
         # The steps depend on the results alone, so any number of workers stops at the same place.
         planned = min(max(planned * 3 // 2, planned + 2), precision.max_replications)
 
-    cost = cost_measure(variants[0].scenario)
     costs = comparison[(comparison["option"] == BASELINE) & (comparison["measure"] == cost)]
     costs = costs[costs["setting"] != ALL_SETTINGS]
     busiest = int(costs["setting"].iloc[costs["mean"].fillna(-1).argmax()])
     shown = {v.option: keys[n :: len(variants)] for n, v in enumerate(variants) if v.setting == busiest}
     return Batch(
         experiment=experiment,
+        measure=measure,
         results=results,
         comparison=comparison,
-        ranking=rank(results, comparison, experiment.measure, cost),
+        ranking=rank(results, comparison, measure, cost),
         busiest=busiest,
         maps={option: _mean_map(own, store) for option, own in shown.items()},
         warnings=(*warnings, *_unfinished(results, experiment)),
@@ -180,7 +183,7 @@ def _results(experiment: Experiment, keys: list[str], store: Store) -> pd.DataFr
                 columns[name] = [None] * len(keys)
             columns[name][row] = value
     # These are there even if every run failed, and last whichever run came first.
-    for name in (cost_measure(experiment.variants[0].scenario), experiment.measure):
+    for name in (DELAY, TIME_SPENT, experiment.measure or DELAY):
         columns.setdefault(name, [np.nan] * len(keys))
     for name in ("expected_people", "setting", "error"):
         columns[name] = columns.pop(name, [None] * len(keys))
@@ -194,9 +197,15 @@ def _column(values: list[Any]) -> pd.Series:
     return pd.Series(values, dtype="Int64" if set(map(type, values)) == {int, type(None)} else None)
 
 
-def _widest(comparison: pd.DataFrame, experiment: Experiment) -> float:
-    rows = comparison[comparison["measure"] == experiment.measure]
-    low, high = ("low", "high") if len(experiment.options) > 1 else ("mean_low", "mean_high")
+def _cost_measure(results: pd.DataFrame) -> str:
+    """Time spent counts detours, which delay misses. But it is blind to holding up those who never finish."""
+    statuses = set(results["status"][results["option"] == BASELINE]) - {FAILED}
+    return TIME_SPENT if statuses == {"cleared"} else DELAY
+
+
+def _widest(comparison: pd.DataFrame, measure: str) -> float:
+    rows = comparison[comparison["measure"] == measure]
+    low, high = ("low", "high") if rows["option"].nunique() > 1 else ("mean_low", "mean_high")
     return float((rows[high] - rows[low]).max(skipna=False) / 2)
 
 
@@ -243,7 +252,7 @@ def _save(batch: Batch, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "name": experiment.name,
         "code_version": code_version(),
-        "measure": experiment.measure,
+        "measure": batch.measure,
         "seed": experiment.seed,
         "replications": batch.results["replication"].max(),
         "verdict": batch.verdict,

@@ -9,14 +9,14 @@ import pandas as pd
 
 from experiments.batch.compare import ALL_SETTINGS, CONFIDENCE, FAILED
 from experiments.batch.design import BASELINE
-from experiments.batch.measures import CROWDED, MEASURES, THROUGH
+from experiments.batch.measures import CROWDED, MEASURES, THROUGH, TIME_SPENT
 
 BETTER, PROBABLY_BETTER, SAME = "better", "probably better", "no detectable difference"
 PROBABLY_WORSE, WORSE, UNKNOWN = "probably worse", "worse", "cannot tell"
 # An option with one of these ranks below all others, whatever its figure.
 INCOMPLETE, STALLS, FEWER, TRADE_OFF = "incomplete", "stalls", "serves fewer people", "trade-off"
 SAME_DEMAND = 0.99  # of the baseline's; rounding a divided source loses less than this
-SIDE_EFFECTS = (THROUGH, CROWDED, "longest_queue")
+SIDE_EFFECTS = (TIME_SPENT, THROUGH, CROWDED, "longest_queue")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def rank(results: pd.DataFrame, comparison: pd.DataFrame, measure: str, cost: st
 
     Columns: `setting`, `rank`, `option`, `verdict`, `runs`, `stalled`, `failed`, the measure's `mean`,
     `difference`, `low` and `high`, and a `finding` in words. `cost` is the measure that counts waiting:
-    an option that gains on `measure` and loses on that one is a trade-off, not a winner.
+    an option that gains on `measure` and loses on that or on time spent is a trade-off, not a winner.
     """
     evidence = _gather(results, comparison)
     ranked = []
@@ -122,7 +122,7 @@ def _verdict(own: _Evidence, base: _Evidence, measure: str, cost: str, compariso
         return UNKNOWN
     if not (sense := direction(row)):
         return SAME
-    if sense > 0 and direction(own.rows[cost]) < 0:
+    if sense > 0 and any(direction(own.rows[name]) < 0 for name in (cost, TIME_SPENT)):
         return TRADE_OFF
     # People who are put off until the run's last moments have spent little time only because it ended.
     through = own.rows.get(THROUGH)
@@ -147,9 +147,11 @@ def _order(row: Mapping[str, Any], measure: str) -> tuple[bool, bool, float]:
 
 def _effects(own: _Evidence, verdict: str, measure: str, cost: str) -> Iterator[str]:
     row, label = own.rows.get(measure), MEASURES[measure].label
-    if verdict == BASELINE or not row or not row["pairs"]:
+    if not row or not row["pairs"]:
         return
-    if math.isnan(row["difference"]):
+    if verdict == BASELINE:
+        yield from _level(row)
+    elif math.isnan(row["difference"]):
         yield f"{label} is undefined in some runs, so it cannot be compared."
     elif row["pairs"] == 1:
         yield f"{_change(row)} One replication cannot tell that from chance."
@@ -163,6 +165,14 @@ def _effects(own: _Evidence, verdict: str, measure: str, cost: str) -> Iterator[
             if direction(other) and direction(other) != direction(row):
                 yield "But " + _change(other)[0].lower() + _change(other)[1:]
                 break
+
+
+def _level(row: Mapping[str, Any]) -> Iterator[str]:
+    measure = MEASURES[row["measure"]]
+    if not math.isnan(row["mean"]):
+        mean, low, high = (measure.show(row[name]) for name in ("mean", "mean_low", "mean_high"))
+        span = f" (95% interval {low} to {high})" * (row["pairs"] > 1)
+        yield f"{measure.label} is {mean} {measure.unit}{span}."
 
 
 def _change(row: Mapping[str, Any]) -> str:

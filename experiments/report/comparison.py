@@ -43,7 +43,7 @@ def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
         "comparison.html",
         title=experiment.name,
         batch=batch,
-        measure=MEASURES[experiment.measure],
+        measure=MEASURES[batch.measure],
         replications=int(results["replication"].max()),
         ranking=_ranking(batch, overall),
         measures=list(_measures(batch, overall)),
@@ -59,7 +59,7 @@ def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
 
 
 def _ranking(batch: Batch, setting: int) -> list[dict[str, Any]]:
-    measure = MEASURES[batch.experiment.measure]
+    measure = MEASURES[batch.measure]
     return [
         row
         | {"description": batch.experiment.options[row["option"]]}

@@ -1,7 +1,6 @@
 """The comparison page's figures. Each is None if it would have nothing to show."""
 
 import math
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from experiments.report.map_layers import draw_layer, layer_key
 MOST_ROWS = 30
 MOST_MAPS = 12
 MOST_FACTORS = 6
+DODGE = 0.008  # of the axis, between options, so that their intervals do not hide each other
 PANELS = (TIME_SPENT, "longest_queue", CROWDED, "peak_local_density_per_m2")
 SENSE_COLOURS = {1: style.SERIES_COLOURS[0], -1: style.SERIES_COLOURS[1], 0: style.MUTED}
 
@@ -31,7 +31,7 @@ def differences(batch: Batch) -> Figure | None:
     options = [option for option in batch.overall["option"] if option != BASELINE][:MOST_ROWS]
     rows = batch.comparison[batch.comparison["setting"] == batch.overall["setting"].iloc[0]]
     rows = rows[rows["option"].isin(options) & rows["difference"].notna()]
-    names = [n for n in dict.fromkeys([batch.experiment.measure, *PANELS]) if n in set(rows["measure"])][:4]
+    names = [n for n in dict.fromkeys([batch.measure, *PANELS]) if n in set(rows["measure"])][:4]
     if not names:
         return None
     figure = style.new_figure(10, 1.2 + 0.32 * len(options))
@@ -54,13 +54,13 @@ def differences(batch: Batch) -> Figure | None:
 @style.styled()
 def against_factors(batch: Batch) -> Figure | None:
     """Return the ranking measure against each factor, for the baseline and the leading options."""
-    experiment, measure = batch.experiment, MEASURES[batch.experiment.measure]
+    experiment, measure = batch.experiment, MEASURES[batch.measure]
     factors = list(experiment.settings[0])[:MOST_FACTORS]
     if len(experiment.settings) < 2:
         return None
     options = list(dict.fromkeys([BASELINE, *batch.overall["option"]]))[: len(style.SERIES_COLOURS)]
     rows = batch.comparison[
-        (batch.comparison["measure"] == experiment.measure) & (batch.comparison["setting"] > 0)
+        (batch.comparison["measure"] == batch.measure) & (batch.comparison["setting"] > 0)
     ]
     across = min(len(factors), 3)
     figure = style.new_figure(10 if across > 1 else 7.5, 0.8 + 3 * math.ceil(len(factors) / across))
@@ -71,11 +71,17 @@ def against_factors(batch: Batch) -> Figure | None:
         labels = list(dict.fromkeys(values))
         x = np.array(values if numeric else [labels.index(value) for value in values])
         order, joined = np.argsort(x, kind="stable"), numeric and len(factors) == 1
-        for option, colour in zip(options, cycle(style.SERIES_COLOURS[-1:] + style.SERIES_COLOURS[:-1])):
+        for number, option in enumerate(options):
+            colour = style.SERIES_COLOURS[number - 1]  # the baseline takes the last, which is black
+            apart = (number - (len(options) - 1) / 2) * DODGE * np.ptp(x)
             own = rows[rows["option"] == option].iloc[order]
             look: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 1.2}
             axes.errorbar(
-                x[order], own["mean"], own["mean_high"] - own["mean"], fmt="o-" if joined else "o", **look
+                x[order] + apart,
+                own["mean"],
+                own["mean_high"] - own["mean"],
+                fmt="o-" if joined else "o",
+                **look,
             )
         if not numeric:
             axes.set_xticks(

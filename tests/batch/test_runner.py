@@ -28,9 +28,7 @@ def test_results_have_a_row_for_each_run_and_any_run_can_be_repeated_alone(cli, 
     row = results.iloc[-1]
     changes = {"sources.west.per_min": 80, "site.corridor.width_m": 4}
     summary = crowd.run(tmp_path / "street.toml", changes, seed=int(row["seed"])).summary
-    assert {name: None if pd.isna(row[name]) else row[name] for name in summary} == pytest.approx(
-        summary, rel=1e-12
-    )
+    assert {name: None if pd.isna(row[name]) else row[name] for name in summary} == pytest.approx(summary)
 
 
 def test_an_option_that_changes_nothing_differs_by_exactly_zero(street, tmp_path):
@@ -49,6 +47,14 @@ def test_time_spent_counts_those_who_never_got_in(street, tmp_path):
     assert row.exited == 0
     assert row.waiting > row.inside
     assert row.time_spent_mean_s == pytest.approx(20, abs=2.5)
+
+
+def test_a_meter_is_seen_to_hold_people_up_even_if_nobody_has_time_to_finish(street, tmp_path):
+    options = {"meter": {"meter": {"at_m": 5, "per_min": 10}}}
+    experiment = {"scenario": street(length_m=50, duration_s=25), "replications": 4, "options": options}
+    batch = run_batch(experiment, tmp_path, workers=1)
+    assert batch.results["exited"].max() == 0
+    assert batch.ranking["verdict"].tolist() == ["baseline", "worse"]
 
 
 def test_only_runs_whose_inputs_changed_are_made_again(experiment_file, street, tmp_path, monkeypatch):

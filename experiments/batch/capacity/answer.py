@@ -143,7 +143,7 @@ class Capacity:
                 f"Check: {checks['kept'].sum()} of {len(checks)} fresh runs at the answer kept the limits."
             )
             if (carried := checks["carried_per_min"].mean()) > 0:
-                lines[-1] += f" In their busiest two minutes, {carried:,.0f} people/min reached the exits."
+                lines[-1] += f" At their busiest, {carried:,.0f} people/min reached the exits."
         if spot := self.weak_spot:
             lines.append(spot.describe())
         return lines

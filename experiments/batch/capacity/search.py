@@ -20,7 +20,7 @@ from experiments.batch.capacity.strategies import find_best, find_edge
 from experiments.batch.capacity.trials import UNWORKABLE, Trials
 from experiments.batch.compare import CONFIDENCE, FAILED
 from experiments.batch.jobs import Job
-from experiments.batch.measures import ranking_measure
+from experiments.batch.measures import DELAY, require_ranking_measure
 from experiments.batch.runner import STALE_FILES, Progress, refuse_unworkable
 from experiments.batch.store import Store, open_store
 
@@ -42,7 +42,7 @@ def find_capacity(
     sources: Sequence[str] = (),
     share: float = 0.9,
     runs: int = 80,
-    measure: str | None = None,
+    measure: str = DELAY,
     width_m: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -63,7 +63,8 @@ def find_capacity(
     _refuse_bad(find, between, share, runs, width_m)
     label = str(scenario) if isinstance(scenario, str | Path) else "scenario"
     base, out = load_scenario(scenario, {"output.maps": True}), Path(out)  # the maps show where it fails
-    limits, measure = limits or Limits(), ranking_measure(measure, base)
+    limits = limits or Limits()
+    require_ranking_measure(measure, base)
     limits.require_fit(base)
     with open_pool(workers, scheduler) as pool:
         refuse_unworkable([(label, Job(base))], pool, Store(out / "runs"))
@@ -144,11 +145,11 @@ def _notes(
 ) -> Iterator[str]:
     checks = table[(table["stage"] == CHECK) & table["kept"].notna()]
     for status, what in (
-        (FAILED, "crashed, and were left out"),
-        (UNWORKABLE, "could not be built, and count as failures"),
+        (FAILED, "crashed (left out of the fit)"),
+        (UNWORKABLE, "could not be built (counted as breaches)"),
     ):
         if len(rows := table[table["status"] == status]):
-            yield f"{len(rows)} runs {what}. At {knob.show(rows['value'].iloc[-1])}: {rows['error'].iloc[-1]}"
+            yield f"{len(rows)} of the runs {what}. At {knob.show(rows['value'].iloc[-1])}: {rows['error'].iloc[-1]}"
     if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), share) < 1 - CONFIDENCE:
         yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
     if found.status == FOUND and knob.goal != BEST:

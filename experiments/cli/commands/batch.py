@@ -29,11 +29,12 @@ def command(
 
     print(batch.verdict, end="\n\n")
     for row in batch.overall.itertuples():
-        print(f"{row.rank:>3}. {row.option}: {row.verdict}. {row.finding}".rstrip())
+        verdict = "" if row.verdict == row.option else f": {row.verdict}"
+        print(f"{row.rank:>3}. {row.option}{verdict}. {row.finding}".rstrip())
     for note in batch.warnings:
         print(f"Note: {note}")
     runs, failures = len(batch.results), batch.failures
-    print(f"\n{runs:,} runs, of which {batch.simulated:,} were simulated now. Results are in {out}")
+    print(f"\nRuns: {runs:,}, of which {batch.simulated:,} were simulated now. Results are in {out}")
     if len(failures):
         option, error = failures[["option", "error"]].iloc[0]
         raise CrowdError(

@@ -33,9 +33,7 @@ def command(
     source: Annotated[
         list[str] | None, Option(metavar="NAME", help="Grow only this source's demand. May be repeated.")
     ] = None,
-    measure: Annotated[
-        str | None, Option(metavar="NAME", help="What best goes by. [default: time_spent_mean_s]")
-    ] = None,
+    measure: Annotated[str, Option(metavar="NAME", help="What best goes by.")] = "delay_mean_s",
     runs: Annotated[int, Option(help="Runs to spend. More give a narrower interval.")] = 80,
     width_m: Annotated[float | None, Option(help="The clear width for the HCM calculation.")] = None,
     seed: Annotated[int | None, Option(help="Replaces the scenario's seed.")] = None,
