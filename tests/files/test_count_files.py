@@ -7,6 +7,7 @@ from crowd.files.counts import read_counts
 from crowd.files.demand_curve import load_demand_curve, read_demand_curve
 from crowd.files.table import TableOptions
 from crowd.files.times import time_label
+from crowd.scenario.load import load_scenario
 
 CURVE = [(0, 2), (1800, 1), (3600, 3), (5400, 0)]
 
@@ -210,6 +211,16 @@ def test_a_window_cuts_intervals_and_crosses_midnight(saved):
 def test_bad_options_are_named_as_a_scenario_spells_them(options, message, saved):
     with pytest.raises(InputError, match=message):
         read_demand_curve(saved("time,North,South | 20:00,1,2 | 20:01,3,4"), **options)
+
+
+def test_a_source_takes_its_curve_from_a_count_file(saved):
+    counts = {"file": str(saved(with_counts("time", "23:30|00:00|00:30"))), "end": "00:30"}
+    scenario = {
+        "duration_s": 60,
+        "site": {"corridor": {"length_m": 20, "width_m": 3, "periodic": True}},
+        "sources": [{"name": "gate", "area": [0, 0, 3, 3], "to": "+x", "counts": counts}],
+    }
+    assert load_scenario(scenario).sources[0].per_min == ((0, 2), (1800, 1), (3600, 0))
 
 
 def test_the_brooklyn_bridge_file(measured_data):

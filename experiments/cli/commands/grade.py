@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crowd.errors import InputError, suggest
+from crowd.errors import InputError
 from crowd.files.table_options import TableOptions
 from experiments.cli.table_flags import reads_counts, show_notes
 from experiments.examples import table_path
@@ -102,16 +102,10 @@ def command(
 
 
 def _derived(body: str) -> "Standard":
-    from crowd.scenario.bodies import BODIES
     from crowd.service.standards import derive_standard
+    from experiments.cli.body_flag import body_of_flag
 
-    if known := BODIES.get(body.casefold()):
-        return derive_standard(f"{body.casefold()}-body", known.shoulders_m, known.chest_m)
-    try:
-        shoulders_m, chest_m = map(float, body.split(","))
-    except ValueError as error:
-        raise InputError(
-            f"--body '{body}' is not a body. {suggest(body, BODIES)} Or give its walking shoulders "
-            "and chest in metres: 0.55,0.3."
-        ) from error
-    return derive_standard("own-body", shoulders_m, chest_m)
+    sizes = body_of_flag(body)
+    return derive_standard(
+        f"{'own' if ',' in body else body.casefold()}-body", sizes.shoulders_m, sizes.chest_m
+    )
