@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from calibration.targets.curves import MAKKAH_FREE_M_MIN, MAKKAH_SLOPE
 from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
 from crowd.service.standards import GRADES, STANDARDS
 from crowd.site.layout import walkable_area
 
 SHY_M = 0.46  # HCM 2010: 1.5 ft is lost beside a kerb or low wall, the least that it allows at an edge
-MAKKAH_CAPACITY_PER_M_MIN = 65.57**2 / (4 * 21.14)  # the top of Saif's (2009) flow-density curve
+MAKKAH_CAPACITY_PER_M_MIN = MAKKAH_FREE_M_MIN**2 / (4 * MAKKAH_SLOPE)  # the top of its flow-density curve
 MOST_SECTIONS = 400
 NUDGE_M = 0.01
 

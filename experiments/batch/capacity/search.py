@@ -149,7 +149,8 @@ def _notes(
         (UNWORKABLE, "could not be built (counted as breaches)"),
     ):
         if len(rows := table[table["status"] == status]):
-            yield f"{len(rows)} of the runs {what}. At {knob.show(rows['value'].iloc[-1])}: {rows['error'].iloc[-1]}"
+            value, error = rows[["value", "error"]].iloc[-1]
+            yield f"{len(rows)} of the runs {what}. At {knob.show(value)}: {error}"
     if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), share) < 1 - CONFIDENCE:
         yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
     if found.status == FOUND and knob.goal != BEST:
