@@ -1,17 +1,18 @@
-"""Copies a bundled scenario, and its experiment, for a user to edit."""
+"""Copies a bundled scenario, and its experiments, for a user to edit."""
 
 import re
 from pathlib import Path
 
 from crowd.errors import InputError, suggest
 from crowd.files.atomic import output_folder
+from crowd.files.toml import read_toml
 from crowd.scenario.load import bundled_scenarios
 
 
 def new_scenario(name: str, out: str | Path = ".") -> list[Path]:
-    """Write NAME.toml in `out`, and NAME-experiment.toml if one is bundled. Return their paths.
+    """Write NAME.toml in `out`, and each bundled experiment that runs it. Return their paths.
 
-    Nothing is written if either exists.
+    Nothing is written if any of them exists.
     """
     bundled = bundled_scenarios()
     if name not in bundled:
@@ -20,13 +21,13 @@ def new_scenario(name: str, out: str | Path = ".") -> list[Path]:
             "Copy one, then rename and edit it."
         )
     copies = {Path(out, f"{name}.toml"): bundled[name].read_text(encoding="utf-8")}
-    experiment = bundled[name].parent / "experiments" / f"{name}.toml"
-    if experiment.is_file():
-        # The copy must run the user's scenario, not the bundled one.
-        text = re.sub(
-            r"(?m)^scenario *=.*$", f'scenario = "{name}.toml"', experiment.read_text("utf-8"), count=1
-        )
-        copies[Path(out, f"{name}-experiment.toml")] = text
+    for experiment in sorted(bundled[name].parent.glob("experiments/*.toml")):
+        scenario = read_toml(experiment).get("scenario")
+        if isinstance(scenario, str) and Path(scenario).stem == name:
+            stem = f"{name}-experiment" if experiment.stem == name else experiment.stem
+            # The copy must run the user's scenario, not the bundled one.
+            line, text = f'scenario = "{name}.toml"', experiment.read_text(encoding="utf-8")
+            copies[Path(out, f"{stem}.toml")] = re.sub(r"(?m)^scenario *=.*$", line, text, count=1)
     output_folder(Path(out))
     for path in copies:
         if path.exists() or path.is_symlink():
