@@ -1,0 +1,57 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import crowd
+from calibration.verification import ROBUSTNESS, STANDARD, cases_named, verify
+from calibration.verification.geometry import overlap_depths, wall_crossings
+
+
+@pytest.mark.parametrize(
+    ("case", "profile"),
+    [*((case, "lab") for case in STANDARD), *((case, "makkah") for case in ROBUSTNESS)],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_the_quick_form_passes(case, profile):
+    (outcome,) = verify([case], crowd.load_profile(profile), quick=True)
+    assert outcome.passed, outcome.measured
+
+
+def test_a_crowd_without_buffers_fails():
+    profile = crowd.load_profile("lab").model_copy(update={"buffer_scale": 0})
+    assert not any(
+        outcome.passed for outcome in verify(cases_named(["rimea-4", "rimea-16"]), profile, quick=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("dx", "dy", "facing", "depth"),
+    [(0.3, 0, 0, 0.1), (0, 0.55, 0, 0.05), (0.42, 0, np.pi / 2, 0.08), (0.35, 0.4, 0, 0)],
+)
+def test_the_exact_overlap_of_two_ellipses(dx, dy, facing, depth):
+    pair = {
+        "frame": 0,
+        "x": [0, dx],
+        "y": [0, dy],
+        "facing_rad": [0, facing],
+        "half_width": 0.3,
+        "half_depth": 0.2,
+    }
+    assert overlap_depths(pd.DataFrame(pair)) == pytest.approx([depth, depth], abs=1e-3)
+
+
+def test_a_step_through_a_thin_wall_is_found():
+    site = shapely.box(0, 0, 4, 4) - shapely.box(2, 0, 2.001, 3)
+    tracks = pd.DataFrame({"id": 1, "frame": [0, 1, 2], "x": [1.8, 1.9, 2.1], "y": 1})
+    assert wall_crossings(tracks, site) == 1
+
+
+def test_the_command_writes_a_report_and_fails_when_a_case_does(cli, tmp_path):
+    assert cli("verify", "--case", "rimea-6", "--out", tmp_path).status == 0
+    assert "Nobody crosses a wall" in (tmp_path / "report.html").read_text()
+    assert json.loads((tmp_path / "verification.json").read_text())["cases"][0]["passed"]
+    assert cli("verify", "--case", "rimea-4", "--profile", "makkah", "--quick", "--out", tmp_path).status == 1
+    assert "'rimea-6'" in cli("verify", "--case", "rimea6", "--out", tmp_path).err
