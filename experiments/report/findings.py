@@ -81,14 +81,14 @@ def _time_at_grades(result: Result) -> Iterator[str]:
         return
     shares, standard = times / times.sum(), result.scenario.standard
     limit_d, limit_e = standard.density_limits_per_m2[3:]
-    text = f"By density, people spent the most time at grade {shares.idxmax()} ({percent(shares.max())})"
-    text += f" on the A to F scale of {standard.title}. "
+    text = f"By density, people were most often at grade {shares.idxmax()}"
+    text += f" on the A (best) to F scale of {standard.title}. "
     if not shares[["E", "F"]].any():
         yield text + f"Nobody met grade E or F (over {limit_d:.2f} persons/m²)."
     else:
         yield text + (
-            f"They spent {percent(shares['E'])} of their time at E (over {limit_d:.2f} persons/m²) "
-            f"and {percent(shares['F'])} at F (over {limit_e:.2f})."
+            f"They spent {percent(shares['E'])} of their time at E ({limit_d:.2f} to {limit_e:.2f} "
+            f"persons/m²) and {percent(shares['F'])} at F (denser still)."
         )
 
 
