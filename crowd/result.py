@@ -84,7 +84,6 @@ def load_result(folder: str | Path) -> Result:
             dtype={"observer": str},
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
         tables = {name: pd.read_parquet(folder / f"{name}.parquet") for name in TABLES}
     except (OSError, KeyError, json.JSONDecodeError) as error:

@@ -14,6 +14,7 @@ from crowd.control.sources import refuse_overfull
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
+from crowd.scenario.sources import MAX_PEOPLE
 from crowd.service.standards import HALL_DISTANCES_M
 from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid, wall_records
@@ -74,6 +75,11 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
     cells = (area.area + 0.75 * TILE * cell_m * area.length) / cell_m**2
     x0, y0, x1, y1 = area.bounds
     arrivals = expected_people(scenario)
+    if arrivals > MAX_PEOPLE:
+        raise InputError(
+            f"sources: about {arrivals:,.0f} people would arrive, and the limit is {MAX_PEOPLE:,}. "
+            "Lower per_min or duration_s."
+        )
     inside = max(min(arrivals, FULLEST_PER_M2 * area.area), sum(map(count_of, scenario.sources)))
     for_grid = cells * (BYTES_PER_CELL + routes * BYTES_PER_CELL_AND_ROUTE)
     for_grid += 4 * (x1 - x0) * (y1 - y0) / cell_m**2 / TILE_CELLS

@@ -14,9 +14,10 @@ from crowd.walking.step import look_around
 from crowd.walking.walkers import Walkers
 from crowd.walking.walls import feel_walls, slide_along_walls
 
-SKIN_M = 0.008  # bodies are pushed apart to this margin each, and are clear once half of it is left
-OVERSHOOT = 1.3
-MOMENTUM = 0.8
+SKIN_M = 0.004  # bodies are pushed apart to this margin each, and are clear once half of it is left
+OVERSHOOT = 0.8
+MOMENTUM = 0.9
+BRAKING = 0.7  # the share of momentum that is kept against a push
 MAX_ROUNDS = 4000
 PATIENCE = 250  # rounds without the overlaps shrinking by a tenth
 MAX_GRID_POINTS = 8_000_000
@@ -69,7 +70,7 @@ def _even_points(room: shapely.Geometry, count: int, rng: np.random.Generator) -
 
 def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | None:
     """Push people apart within their areas. Return the id of someone who still overlaps, if that fails."""
-    rules = walkers.rules._replace(skin=f32(SKIN_M), sight=f32(0))
+    rules = walkers.rules._replace(skin=f32(SKIN_M), sight=f32(0), intimate=f32(0))
     cells, ground = walkers.cells, walkers.ground
     least, rounds_since = math.inf, 0
     walkers.refresh(SKIN_M)
@@ -111,8 +112,10 @@ def _part(
             feel_walls(person, rules, ground)
             overlap += max(person.overlap - f32(1.5 * SKIN_M), 0)
             continue
-        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.step_x * f32(person.overlap > 0)
-        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.step_y * f32(person.overlap > 0)
+        if person.step_x * person.push_x + person.step_y * person.push_y < 0:
+            person.step_x, person.step_y = f32(BRAKING) * person.step_x, f32(BRAKING) * person.step_y
+        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.step_x
+        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.step_y
         shorten = f32(0.1) / max(abs(step_x) + abs(step_y), f32(0.1))
         x, y = person.x, person.y
         for along_x, along_y in ((1, 1), (1, 0), (0, 1), (0, 0)):  # slide along the area's edge

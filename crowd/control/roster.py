@@ -11,11 +11,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from crowd.errors import InputError
 from crowd.scenario.bodies import DEFAULT_KIND, Body, Kind
 from crowd.scenario.profile import Profile
 from crowd.scenario.schema import Scenario
-from crowd.scenario.sources import MAX_PEOPLE, Source
+from crowd.scenario.sources import Source
 from crowd.walking.state import NOBODY, f32
 
 SPEED_CUT_OFF_SD = 2.5  # free speeds are normal, cut off this far either side of the mean
@@ -83,11 +82,6 @@ def demand_ends_s(scenario: Scenario) -> float:
 
 def draw_roster(scenario: Scenario) -> np.ndarray:
     """Return ENTRY records for all sources, in order of arrival."""
-    if (expected := expected_people(scenario)) > MAX_PEOPLE:
-        raise InputError(
-            f"sources: about {expected:,.0f} people would arrive, and the limit is {MAX_PEOPLE:,}. "
-            "Lower per_min or duration_s."
-        )
     parts = [np.zeros(0, dtype=ENTRY)]
     for number, source in enumerate(scenario.sources):
         draws = _Draws(scenario, source)

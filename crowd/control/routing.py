@@ -23,7 +23,7 @@ from crowd.walking.state import GLANCE_S, NOBODY, TILE, Cells, Ways, f32
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
 WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width away
 RESERVED_COST = 8.0  # in a zone that is kept for others
-OFF_LANE_COST = 1.5  # outside the zones that are kept for one's own kind
+OFF_LANE_COST = 2.5  # outside the zones that are kept for one's own kind
 TOLERATED_SLOWNESS = 1.5  # nobody detours round a crowd that is no slower than this
 FREE_WALKERS_PER_M2 = 0.05  # imagined everywhere, so that one slow person is not a queue
 QUEUE_REACH_M = 2.5  # ground this near a queue counts as part of it, or everyone would run round the side

@@ -82,7 +82,10 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """
     safe = table.rename(columns=as_text)
     for position, dtype in enumerate(safe.dtypes):
-        if dtype.kind not in "biufcmM":
+        if dtype.name == "category":
+            if any(as_text(name) != name for name in dtype.categories):
+                safe.isetitem(position, safe.iloc[:, position].map(as_text))
+        elif dtype.kind not in "biufcmM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_text))
     text = safe.to_csv(index=False, lineterminator="\n")
     write_text(path, text if text.isascii() else "\ufeff" + text)

@@ -25,6 +25,7 @@ def caveats(
         *_beyond_the_data(scenario, summary, observations, maps),
         *scenario.profile.limits,
         *_assumed_mixes(scenario),
+        *(f"Source '{source.name}': {note}" for source in scenario.sources for note in source.notes),
         *scenario.site.notes,
     )
 

@@ -14,11 +14,12 @@ from crowd.walking.people import People
 from crowd.walking.state import OPEN
 
 CHECK_EVERY_S = 10
-STUCK_S = 60  # someone is stuck after this long
+STUCK_S = 50  # someone is stuck after this long
 STUCK_M = 1.0  # within this distance of one spot
 LINK_M = 2.0  # stuck people this near each other are one jam
 SAME_WAY = 0.5
 NEIGHBOURS = 24
+WHOLE_RING = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Stalls:
         self._anchors = np.full((people + 1, 2), np.inf, dtype=np.float32)
         self._since_s = np.zeros(people + 1, dtype=np.int32)
         self._held_at_s = np.full(len(barriers), -np.inf)
+        self._suspected = False  # a stall must show at two checks running
         self.current: Stall | None = None
         self.first: Stall | None = None
 
@@ -53,21 +55,32 @@ class Stalls:
             self._held_at_s[barrier_states != OPEN] = time_s
         if time_s % CHECK_EVERY_S:
             return
-        ids, points = people.column("id").astype(np.intp), np.column_stack([people.column("x"), people.column("y")])
+        ids, points = (
+            people.column("id").astype(np.intp),
+            np.column_stack([people.column("x"), people.column("y")]),
+        )
         moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people.column("ground_pace")
         moved |= people.column("ground_pace")[:] == 0
         self._anchors[ids[moved]], self._since_s[ids[moved]] = points[moved], time_s
         stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)
-        self.current = self._find(time_s, people, points, stuck) if len(stuck) else None
+        found = self._find(time_s, people, points, stuck) if len(stuck) else None
+        self.current, self._suspected = found if self._suspected else None, found is not None
         self.first = self.first or self.current
 
     def _find(self, time_s: int, people: People, points: np.ndarray, stuck: np.ndarray) -> Stall | None:
         distance, near = KDTree(points).query(points[stuck], NEIGHBOURS, distance_upper_bound=LINK_M)
         near = np.where(np.isfinite(distance), near, stuck[:, None])
         wants = np.column_stack([people.column("want_x"), people.column("want_y")])
-        ahead = np.einsum("ijk,ik->ij", points[near] - points[stuck, None], wants[stuck]) > 0.05
-        alike = np.einsum("ijk,ik->ij", wants[near], wants[stuck]) > SAME_WAY
-        is_head = ~(ahead & alike).any(axis=1)
+        # One person may face anywhere in a crush, so the way is that of all near them on the same leg.
+        legs = people.column("leg")
+        fellows = legs[near] == legs[stuck, None]
+        way = np.einsum("ijk,ij->ik", wants[near], fellows)
+        way /= np.maximum(np.hypot(*way.T), 1e-9)[:, None]
+        ahead = np.einsum("ijk,ik->ij", points[near] - points[stuck, None], way) > 0.05
+        alike = np.einsum("ijk,ik->ij", wants[near], way) > SAME_WAY
+        is_head = ~(ahead & (alike | fellows)).any(axis=1)
+        if self._layout.period_m and len(stuck) > WHOLE_RING * people.size:
+            is_head[:] = True  # a jam right round a ring has no head
 
         rank = np.full(people.size, -1)
         rank[stuck] = np.arange(len(stuck))

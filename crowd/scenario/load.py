@@ -163,11 +163,14 @@ def _resolve_counts(sources: Any, folder: Path) -> None:
     for source in sources if _are_tables(sources) else ():
         if "counts" not in source:
             continue
-        from crowd.files.demand_curve import read_demand_curve  # pandas is slow to import
+        from crowd.files.demand_curve import load_demand_curve  # pandas is slow to import
 
         given = source.pop("counts")
         options = dict(given) if isinstance(given, dict) else {"file": given}
         with naming(f"sources.{source.get('name')}.counts"):
             if "per_min" in source or source.get("ramp") or not isinstance(options.get("file"), str):
                 raise InputError('give counts = { file = "counts.csv" }, without per_min or ramp.')
-            source["per_min"] = read_demand_curve(folder / options.pop("file"), **options)
+            name = options.pop("file")
+            curve = load_demand_curve(folder / name, **options)
+            source["per_min"] = curve.points
+            source["notes"] = [f"{name} gives a demand of {curve.total:,.0f} people.", *curve.notes]

@@ -94,6 +94,7 @@ class Source(Table):
         kinds: Relative shares of the kinds of people.
         group_size: A size, or relative shares of groups by size.
         start_delay_s: `(least, most)`: people stand for a uniformly drawn time before they set off.
+        notes: How the source's count file was read.
     """
 
     name: Name
@@ -110,6 +111,7 @@ class Source(Table):
     kinds: Annotated[Any, PlainValidator(_kinds)] | None = None
     group_size: Annotated[Any, PlainValidator(_group_sizes)] = 1
     start_delay_s: Annotated[tuple[NotNegative, NotNegative], AfterValidator(_in_order)] = (0.0, 0.0)
+    notes: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _has_demand(self) -> Self:

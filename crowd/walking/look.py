@@ -22,6 +22,7 @@ LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of 
 LONGEST_LOOK_S = f32(0.5)
 ALMOST_TOUCHING = f32(1.15**2)  # and at every step if a body is within this squared multiple of contact
 PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
+BESIDE_M = 0.6  # someone less than this ahead or behind is beside one
 FAR_M = 1000
 SELF_M2 = f32(1e-12)
 
@@ -36,8 +37,8 @@ def attention(person: Person, rules: Rules) -> float:
 def _window(person: Person, rules: Rules, noticed_m: float) -> tuple[float, float, float, float]:
     """Return a box round everyone who can matter: a rectangle ahead, and a disc of contact."""
     touch = max(person.half_width, person.half_depth) + rules.largest + f32(2) * rules.skin
-    half_length = f32(0.5) * noticed_m + touch
-    half_width = max(touch, rules.path_width * touch + noticed_m / rules.side_discount)
+    half_length = f32(0.5) * noticed_m + max(touch, f32(BESIDE_M))
+    half_width = max(touch + rules.intimate, rules.path_width * touch + noticed_m / rules.side_discount)
     x = person.x + f32(0.5) * noticed_m * person.want_x
     y = person.y + f32(0.5) * noticed_m * person.want_y
     along_x, along_y = abs(person.want_x), abs(person.want_y)
@@ -95,6 +96,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
     x, y, gx, gy, wall = person.x, person.y, person.want_x, person.want_y, person.wall
     per_noticed2 = f32(1) / max(noticed_m * noticed_m, SELF_M2)
+    per_intimate = f32(1) / max(rules.intimate, SELF_M2)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
     steer, met, room = spread(0), spread(person.wary), spread(1)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
@@ -115,7 +117,8 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             xy = (load(seen, state.SHAPE_XY, slot) + own_xy) * radius
             yy = (load(seen, state.SHAPE_YY, slot) + own_yy) * radius
             depth2 = xx * (gx * gx) + xy * (f32(2) * gx * gy) + yy * (gy * gy)
-            distance2 = free_distance2(ahead, left, root(depth2), root(xx + yy - depth2), rules)
+            width = root(xx + yy - depth2)
+            distance2 = free_distance2(ahead, left, root(depth2), width, rules)
             nearness = greater(1 - distance2 * per_noticed2, 0) * _clip(1 + ahead * (1 / PASSED_M), 0)
 
             # Right of way goes to whoever is further along the two people's mean direction.
@@ -126,7 +129,10 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             gap2 = lesser(gap2, where(followed, distance2, FAR_M))
             other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
 
-            urge = nearness * nearness
+            intruding = _clip(1 - (abs(left) - width) * per_intimate, 0) * greater(
+                1 - abs(ahead) * (1 / BESIDE_M), 0
+            )
+            urge = nearness * nearness + intruding * intruding
             if lanes.any_of(lesser(unlike, nearness) > 0):
                 opposed = greater(unlike, 0) * (f32(1) / (f32(1) + SAME_WAY))
                 crossing = where(unlike > 0, (their_y * gx - their_x * gy) * ahead * FORESIGHT, 0)

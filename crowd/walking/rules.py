@@ -28,6 +28,7 @@ def walking_rules(
     return Rules(
         dt=f32(dt_s),
         knots=knots,
+        intimate=f32(distances[1]),
         sight=f32(distances[-1]),
         path_width=f32(profile.path_width),
         side_discount=f32(profile.side_discount),

@@ -20,6 +20,7 @@ class Rules(NamedTuple):
 
     dt: f32
     knots: np.ndarray  # (3, 6): each piece of the speed curve's start, length and slope
+    intimate: f32  # the nearest of Hall's distances
     sight: f32  # the furthest of Hall's distances
     path_width: f32
     side_discount: f32

@@ -10,7 +10,7 @@ LONE = {"count": 1, "area": [1, 1.99, 1.01, 2.01], "kinds": "even"}
 
 def two_ways(count, **tables):
     """A block leaves a short, narrow way to the south and a long, wide one to the north."""
-    scenario = street(40, 16, 900, {"count": count, "area": [0, 0, 12, 8]}, **tables)
+    scenario = street(40, 16, 900, {"count": count, "area": [0, 0, 14, 5]}, **tables)
     scenario["site"]["obstacles"] = [[15, 1.2, 25, 12]]
     scenario["exits"][0]["area"] = [39, 0, 40, 4]
     scenario["observers"] = [{"name": "north", "area": [18, 12, 22, 16], "line": [20, 12, 20, 16]}]

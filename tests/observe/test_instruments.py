@@ -35,23 +35,21 @@ def test_peak_local_density_follows_its_definition(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("density", "grade", "zone"), [(0.05, "a", "social"), (1.0, "e", "personal"), (2.8, "f", "intimate")]
+    ("density", "grade", "zone"), [(0.02, "a", "public"), (0.35, "c", "personal"), (2.8, "f", "intimate")]
 )
 def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade, zone):
-    result = crowd.run(ring(density, 40, 6))
+    result = crowd.run(ring(density, 50, 6))
     grades, zones = (
         {key.removeprefix(prefix): time for key, time in result.summary.items() if key.startswith(prefix)}
         for prefix in ("person_min_los_", "person_min_hall_")
     )
     assert sum(grades.values()) == pytest.approx(sum(zones.values())) == result.summary["inside"]
     assert max(grades, key=grades.get) == grade
-    assert zone in max(zones, key=zones.get) or (
-        density < 0.1 and zones["public"] > 0.3 * sum(zones.values())
-    )
+    assert zone in max(zones, key=zones.get)
     assert np.average(result.maps["density_per_m2"], weights=result.maps["area_m2"]) == pytest.approx(
         density, rel=0.03
     )
-    assert result.maps["area_m2"].sum() == pytest.approx(240)
+    assert result.maps["area_m2"].sum() == pytest.approx(300)
 
 
 def test_counterflow_has_more_crowd_pressure_than_one_way_flow():
