@@ -13,6 +13,7 @@ from crowd.scenario.profile import Profile
 
 STALL_PENALTY = 100.0  # for a point whose runs all stall: as bad as missing it by ten tolerances
 ALMOST_STILL_M_S = 5 * STANDSTILL_M_S  # where the measured crowd is this slow, a stall is no fault
+STEEPEST = 1.2  # in half-widths of a window, beyond which its residual grows only linearly
 
 Stream = tuple[int, ...]  # names a set of seeds. Candidates that share one meet the same people.
 
@@ -65,10 +66,17 @@ def misfit(points: Sequence[Point], readings: Sequence[Sequence[Reading]]) -> Mi
     """Return how far one candidate's readings miss the points."""
     pairs = list(zip(points, readings, strict=True))
     return Misfit(
-        np.array([(value_of(point, own) - point.measured) / point.tolerance for point, own in pairs]),
+        np.array([_residual(point, value_of(point, own)) for point, own in pairs]),
         STALL_PENALTY * sum(stalls_of(point, own) / len(own) for point, own in pairs),
         np.array([not any(reading.error for reading in own) for own in readings]),
     )
+
+
+def _residual(point: Point, value: float) -> float:
+    error = value - point.measured
+    # Anywhere well inside a window is as good as its centre, so the residual stays flat until near the edge.
+    steepening = min(abs(error) / point.window, STEEPEST) ** 3 if point.window else 1
+    return steepening * error / point.tolerance
 
 
 class Objective:

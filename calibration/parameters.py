@@ -42,7 +42,7 @@ RANGES = {
     "sidestep_m_s": (0.1, 0.4, 0.05),  # any brisker, and people swing from side to side
     "oncoming_scale": (0.6, 4.0, 0.4),
     "wall_buffer_m": (0.03, 0.35, 0.04),
-    "keep_urge": (0.15, 1.5, 0.15),
+    "keep_urge": (0.3, 3.0, 0.35),
 }
 ONE_WAY = ("free_speed_m_s", "free_speed_sd_m_s", "standstill_gap_m", *SHARES, "path_width", "side_discount")
 

@@ -56,8 +56,8 @@ def parameter_table(space: Space, optimum: Optimum, seed: int) -> pd.DataFrame:
         {
             "parameter": space.names,
             "value": [space.values(position)[name] for name in space.names],
-            "low": after.quantile((1 - CONFIDENCE) / 2).to_numpy(),
-            "high": after.quantile((1 + CONFIDENCE) / 2).to_numpy(),
+            "low": after.quantile((1 - CONFIDENCE) / 2).round(3).to_numpy(),
+            "high": after.quantile((1 + CONFIDENCE) / 2).round(3).to_numpy(),
             "spread_left": left,
             "verdict": [next(word for word, most in VERDICTS.items() if share < most) for share in left],
         }

@@ -56,7 +56,7 @@ def makkah(body: Body | None = None) -> Target:
     """Return Saif's line, and its capacity in a street that narrows from 12 m to 4 m for 20 m."""
     target = _along(
         "Makkah line",
-        partial(_line, MAKKAH_FREE_M_MIN, MAKKAH_JAM_PER_M2),
+        partial(straight_line, MAKKAH_FREE_M_MIN, MAKKAH_JAM_PER_M2),
         MAKKAH_JAM_PER_M2,
         body or BODIES["hcm"],
         densest_per_m2=2.8,
@@ -105,7 +105,7 @@ def published_line(name: str, body: Body | None = None) -> Target:
         )
     return _along(
         f"{source} line",
-        partial(_line, free_m_min, jam_per_m2),
+        partial(straight_line, free_m_min, jam_per_m2),
         jam_per_m2,
         body,
         name=name,
@@ -170,7 +170,8 @@ def _along(
     return Target(points, space_for(curve, jam_per_m2, body, spreads, **words), curve)
 
 
-def _line(free_m_min: float, jam_per_m2: float, density: Array) -> Array:
+def straight_line(free_m_min: float, jam_per_m2: float, density: Array) -> Array:
+    """Return Greenshields' speed in m/s."""
     return free_m_min / 60 * np.maximum(1 - density / jam_per_m2, 0)
 
 
@@ -180,7 +181,7 @@ def _weidmann(density: Array) -> Array:
 
 
 def _creeping(density: Array) -> Array:
-    line = partial(_line, MAKKAH_FREE_M_MIN, MAKKAH_JAM_PER_M2)
+    line = partial(straight_line, MAKKAH_FREE_M_MIN, MAKKAH_JAM_PER_M2)
     ends = np.array([DENSE_FROM_PER_M2, DENSE_TO_PER_M2])
     flow = np.interp(density, ends, [ends[0] * line(ends)[0], DENSE_FLOW_PER_M_MIN / 60])
     return np.where(density < ends[0], line(density), flow / np.maximum(density, ends[0]))

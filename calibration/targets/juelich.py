@@ -7,6 +7,7 @@ The figures summarise trajectories from the Pedestrian Dynamics Data Archive, Fo
 from calibration.parameters import BODY, RANGES, Space, usual_spreads
 from calibration.rigs import Bottleneck, Passage, Ring
 from calibration.targets.target import DENSITY_AXIS, WIDTH_AXIS, Point, Series, Target
+from calibration.verification.rimea import SINGLE_FILE_M_S
 from crowd.scenario.bodies import Body
 from crowd.scenario.profile import Profile
 
@@ -40,8 +41,6 @@ BOTTLENECK_RUNS = (
     (2.0, 3.59, PREDICT),
     (2.5, 5.32, FIT),
 )
-# RiMEA test 16: persons per metre, and the slowest and fastest speed in m/s.
-SINGLE_FILE_WINDOWS = ((0.5, 0.71, 1.39), (0.9, 0.45, 1.10), (1.3, 0.19, 0.61), (1.7, 0.07, 0.38))
 SINGLE_FILE_M = 0.6
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
@@ -64,9 +63,9 @@ def lab(body: Body | None = None) -> Target:
     for width_m, flow, use in BOTTLENECK_RUNS:
         rig = Bottleneck(177, width_m, length_m=4, room_m=7, start_density_per_m2=3, run_up_m=4)
         points.append(Point(BOTTLENECK, width_m, rig, flow, 0.04 * flow, use))
-    for per_m, low, high in SINGLE_FILE_WINDOWS:
+    for per_m, (low, high) in SINGLE_FILE_M_S.items():
         file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
-        points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 2, window=window))
+        points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 2.5, window=window))
     densities = [point.x for point in points if point.series in (ONE_WAY, TWO_WAY)]
     guess = Profile(
         name="lab",
@@ -77,13 +76,12 @@ def lab(body: Body | None = None) -> Target:
             "in Makkah carries.",
         ),
         measured_density_per_m2=(min(densities), max(densities)),
-        body=body or Body(shoulders_m=0.44, chest_m=0.27),
+        body=body or Body(shoulders_m=0.43, chest_m=0.26),
         free_speed_m_s=1.5,
         free_speed_sd_m_s=0.15,
         standstill_gap_m=0.15,
         speed_shares=(0.35, 0.7, 0.85, 0.95),
         path_width=0.4,
-        oncoming_scale=1.5,
     )
     names = [name for name in RANGES if not (body and name in BODY)]
     return Target(tuple(points), Space(guess, usual_spreads(*names)))

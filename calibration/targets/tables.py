@@ -1,15 +1,24 @@
 """A user's own counts, and flows at bottlenecks, as a target."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from calibration.parameters import SMALLEST_BODY, Array, densest_per_m2, space_for, usual_spreads
+from calibration.parameters import (
+    SHARES,
+    SMALLEST_BODY,
+    Array,
+    Curve,
+    densest_per_m2,
+    space_for,
+    usual_spreads,
+)
 from calibration.regression import Regression, regress_all
 from calibration.rigs import Bottleneck, Ring
-from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S
+from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S, straight_line
 from calibration.targets.target import WIDTH_AXIS, Point, Series, Target, street_series
 from crowd.errors import InputError
 from crowd.files.measures import read_measures
@@ -20,6 +29,7 @@ from crowd.scenario.load import naming
 from crowd.service.columns import DENSITY, FLOW, SPEED
 
 BINS = 10
+WIDER_PRIOR = 1.5  # the first guess comes from the counts themselves, so it must not count for much
 LEAVE_OUT_EVERY = 4
 LIMIT_M_MIN = 4.0  # the RMSE that passes, beyond twice the counts' own standard error
 FREE_SPEED_M_S = (0.3, 2.5)
@@ -74,8 +84,10 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
 
     assert line.jam_density_per_m2
     jam_per_m2 = line.jam_density_per_m2.value
+    guess: Curve = best.speed_m_s
     if line.jam_density_per_m2.poorly_determined:
         jam_per_m2 = float(np.clip(jam_per_m2, *USUAL_JAM_PER_M2))
+        guess = partial(straight_line, 60 * best.free_speed_m_s.value, jam_per_m2)
     low, high = (round(value, 2) for value in line.density_range_per_m2)
     limits = [
         f"The '{name}' profile rests on {len(density):,} counts from {low:g} to {high:g} /m². " + ONE_WAY_ONLY
@@ -86,10 +98,10 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
             "density owe much to the model's own assumptions."
         )
     space = space_for(
-        best.speed_m_s,
+        guess,
         max(jam_per_m2, high),
         body,
-        {},
+        {name: WIDER_PRIOR * spread for name, spread in usual_spreads("free_speed_m_s", *SHARES).items()},
         name=name[:200],
         description=f"Fitted to the counts in {name}.",
         limits=tuple(limits),
@@ -124,8 +136,8 @@ def with_bottlenecks(
             raise table.error(f"a neck {width_m:g} m wide cannot be fitted. Give 0.6 to 8 m, in metres.")
         if not 0 < per_m_s <= MOST_FLOW_PER_M_S:
             raise table.error(
-                f"the neck of {width_m:g} m carries {per_m_s:.3g} persons per metre and second, and a walking "
-                f"crowd carries above 0 and up to {MOST_FLOW_PER_M_S:g}. Check the flow and its unit."
+                f"the neck of {width_m:g} m carries {per_m_s:.3g} persons per metre and second, and a "
+                f"walking crowd carries above 0 and up to {MOST_FLOW_PER_M_S:g}. Check the flow and its unit."
             )
         rig = Bottleneck(round(60 + 60 * width_m), width_m, length_m, max(7, 3 * width_m), 2.5)
         fitted = number % 3 != 1 or number == len(flows) - 1
@@ -146,7 +158,11 @@ def refuse_unpackable(what: str, density_per_m2: float, body: Body | None) -> No
     """Refuse a density at which the body given, or else the smallest one searched, cannot stand."""
     tried = body or SMALLEST_BODY
     if density_per_m2 > densest_per_m2(tried):
-        remedy = "Give a smaller --body, or leave it out to have it fitted." if body else "Check the units."
+        remedy = (
+            "Give a smaller --body, or leave it out to have it fitted."
+            if body
+            else "Check the units, or count denser crowds too."
+        )
         raise InputError(
             f"{what} {density_per_m2:.1f} /m², which the bodies cannot pack: at {tried.shoulders_m:g} x "
             f"{tried.chest_m:g} m they stand at most {densest_per_m2(tried):.1f} /m². {remedy}"
@@ -154,7 +170,12 @@ def refuse_unpackable(what: str, density_per_m2: float, body: Body | None) -> No
 
 
 def _refuse_impossible(regressions: list[Regression], body: Body | None) -> None:
-    jam_per_m2 = min(fit.jam_density_per_m2.low for fit in regressions if fit.jam_density_per_m2)
+    # A line through the level start of a bent curve overshoots its jam, so a better curve may object.
+    jam_per_m2 = min(
+        fit.jam_density_per_m2.low
+        for fit in regressions
+        if fit.jam_density_per_m2 and fit.rmse_m_s <= regressions[0].rmse_m_s
+    )
     refuse_unpackable("The counts imply a jam density of at least", jam_per_m2, body)
     refuse_unpackable(
         "The jam density is at least the densest row's", regressions[0].density_range_per_m2[1], body

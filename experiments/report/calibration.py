@@ -151,7 +151,7 @@ def figure_rows(check: Check) -> list[tuple[str, ...]]:
             row.unit,
             number(row.x, 2),
             number(row.measured, 2) + (f" ± {row.window:.2f}" if row.window else ""),
-            number(row.simulated, 2) + (f" ({row.stalled_runs} stalled)" if row.stalled_runs else ""),
+            number(row.simulated, 2) + (" (stalls)" if row.stalled_runs else ""),
         )
         for row in check.figures.itertuples()
     ]

@@ -1,0 +1,148 @@
+"""The table of `crowd validate` for JuPedSim's collision-free speed model, at its defaults but for speed.
+
+    python benchmarks/jupedsim_validation.py [lab] [makkah]
+
+JuPedSim has no periodic corridor, so each ring here is a circle of the same width, 40 m round. Each figure is
+one run, and a street is 4 m wide.
+"""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import jupedsim as jps
+import numpy as np
+import shapely
+
+from calibration.check import check
+from calibration.rigs import BLOCKED_S, LONGEST_DRAIN_S, STANDSTILL_M_S, Drain, Reading, Rig, Ring
+from calibration.trials import Progress, Trial
+from calibration.validation import CROWDS, SEED, measured_crowd
+from crowd.observe.protocol import Tallies
+from experiments.report.calibration import FIGURE_HEADERS, SCORE_HEADERS, figure_rows, score_rows, text_table
+
+FREE_SPEED_M_S = {"lab": 1.55, "makkah": 65.57 / 60}
+RADIUS_M = jps.CollisionFreeSpeedModelAgentParameters().radius
+ROUND_M = 40.0
+STREET_M = 4.0
+WARM_UP_S, WATCH_S = 30, 30
+LOOKS_PER_S = 4
+AIM_M = 1.0  # how far along the circle people aim
+
+
+class JuPedSim:
+    """Reads trials with JuPedSim. It has no use for their profiles."""
+
+    def __init__(self, free_speed_m_s: float) -> None:
+        self._free_speed_m_s = free_speed_m_s
+
+    def read(self, trials: Sequence[Trial], progress: Progress | None = None) -> list[Reading]:
+        """Return a reading for each trial. The repeats of a rig share one run."""
+        return [_read(_narrowed(trial.rig), self._free_speed_m_s) for trial in trials]
+
+
+def _narrowed(rig: Rig) -> Rig:
+    return replace(rig, width_m=min(rig.width_m or STREET_M, STREET_M)) if isinstance(rig, Ring) else rig
+
+
+@cache
+def _read(rig: Rig, free_speed_m_s: float) -> Reading:
+    reading = _circle(rig, free_speed_m_s) if isinstance(rig, Ring) else _drain(rig, free_speed_m_s)
+    print(".", end="", file=sys.stderr, flush=True)
+    return reading
+
+
+def _circle(ring: Ring, free_speed_m_s: float) -> Reading:
+    assert ring.width_m
+    rng, radius_m = np.random.default_rng(SEED), ROUND_M / (2 * math.pi)
+    outer, inner = (shapely.Point(0, 0).buffer(radius_m + side * ring.width_m / 2, 16) for side in (1, -1))
+    count = round(ring.density_per_m2 * ring.width_m * ROUND_M)
+    if ring.width_m < 4 * RADIUS_M:  # a single file, too tight to place at random
+        points = (radius_m + rng.uniform(-0.02, 0.02, count)) * np.exp(2j * np.pi * np.arange(count) / count)
+    else:
+        points = _scattered(outer - inner, count)
+    simulation = jps.Simulation(model=jps.CollisionFreeSpeedModel(), geometry=outer - inner)
+    people = _populate(simulation, simulation.add_direct_steering_stage(), points, free_speed_m_s)
+    sense = rng.permutation(np.resize([1, -1] if ring.two_way else [1], count))
+    walked_m = []
+    for _ in range((WARM_UP_S + WATCH_S) * LOOKS_PER_S):
+        aims = points * np.exp(1j * sense * AIM_M / abs(points))
+        aims *= np.clip(abs(aims), *(radius_m + np.array([-1, 1]) * (ring.width_m / 2 - RADIUS_M))) / abs(
+            aims
+        )
+        for person, aim in zip(people, aims, strict=True):
+            simulation.agent(person).target = (aim.real, aim.imag)
+        simulation.iterate(round(1 / simulation.delta_time() / LOOKS_PER_S))
+        before, points = points, np.array([complex(*simulation.agent(person).position) for person in people])
+        walked_m.append(np.mean(sense * np.angle(points / before) * abs(points)))
+    speed_m_s = float(np.sum(walked_m[-WATCH_S * LOOKS_PER_S :]) / WATCH_S)
+    return Reading(speed_m_s, ring.density_per_m2, stalled=speed_m_s < STANDSTILL_M_S)
+
+
+def _drain(rig: Drain, free_speed_m_s: float) -> Reading:
+    course = rig.course()
+    simulation = jps.Simulation(model=jps.CollisionFreeSpeedModel(), geometry=course.walkable)
+    points = _scattered(course.start, rig.people)
+    people = _populate(simulation, simulation.add_exit_stage(course.exit), points, free_speed_m_s)
+    last_y, crossed = dict(zip(people, points.imag, strict=True)), set()
+    seconds: list[np.ndarray] = []  # crossings, person-seconds and metres made good
+    while len(crossed) < rig.people and len(seconds) < LONGEST_DRAIN_S:
+        seconds.append(second := np.zeros(3))
+        for _ in range(LOOKS_PER_S):
+            simulation.iterate(round(1 / simulation.delta_time() / LOOKS_PER_S))
+            ids, x, y = np.reshape([(agent.id, *agent.position) for agent in simulation.agents()], (-1, 3)).T
+            inside = shapely.contains_xy(course.area, x, y)
+            moved_m = y - [last_y[person] for person in ids]
+            fresh = set(ids[y > course.line_y]) - crossed
+            second += len(fresh), inside.sum() / LOOKS_PER_S, moved_m[inside].sum()
+            crossed |= fresh
+            last_y.update(zip(ids, y, strict=True))
+        if len(seconds) > 2 * BLOCKED_S and not any(second[0] for second in seconds[-BLOCKED_S:]):
+            break
+    crossings, person_s, across_m = np.transpose(seconds)
+    tallies = Tallies(np.arange(len(seconds)), [], crossings, [], person_s, [], across_m)
+    return rig.reading(tallies, course.area.area)
+
+
+def _scattered(room: shapely.Geometry, count: int) -> np.ndarray:
+    points = jps.distribute_by_number(
+        polygon=room,
+        number_of_agents=count,
+        distance_to_agents=2.01 * RADIUS_M,
+        distance_to_polygon=1.01 * RADIUS_M,
+        seed=SEED,
+    )
+    return np.array([complex(*point) for point in points])
+
+
+def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray, free_speed_m_s: float) -> list[int]:
+    journey = simulation.add_journey(jps.JourneyDescription([stage]))
+    return [
+        simulation.add_agent(
+            jps.CollisionFreeSpeedModelAgentParameters(
+                position=(point.real, point.imag),
+                journey_id=journey,
+                stage_id=stage,
+                desired_speed=free_speed_m_s,
+            )
+        )
+        for point in points
+    ]
+
+
+def main() -> None:
+    """Print the tables."""
+    for name in sys.argv[1:] or CROWDS:
+        target = measured_crowd(name, fitted=False)
+        found = check(JuPedSim(FREE_SPEED_M_S[name]), target, target.space.guess, SEED)
+        # Other widths, video counts and repeats were not simulated, so only each series' first score is true.
+        scores = {row[0]: row for row in reversed(score_rows(found)[:-1])}
+        print(f"{CROWDS[name]}: JuPedSim {jps.__version__} at {FREE_SPEED_M_S[name]:.2f} m/s")
+        print(text_table(FIGURE_HEADERS, figure_rows(found)), end="\n\n")
+        print(text_table(SCORE_HEADERS, list(reversed(scores.values()))), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
