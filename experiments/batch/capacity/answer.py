@@ -8,7 +8,7 @@ import pandas as pd
 
 from crowd.files import atomic
 from crowd.scenario.schema import Scenario
-from experiments.batch.capacity.hand import MAKKAH_CAPACITY_PER_M_MIN, SHY_M, HandCalculation
+from experiments.batch.capacity.hand import SHY_M, HandCalculation, makkah_capacity_per_m_min
 from experiments.batch.capacity.knob import BEST, DEMAND, MOST, WIDTH, Knob
 from experiments.batch.capacity.limits import Limits
 from experiments.batch.measures import MEASURES
@@ -165,7 +165,7 @@ class Capacity:
                 f"For {self.peak_per_min:,.0f} people/min it asks for a clear width of "
                 f"{hand.width_for_m(self.peak_per_min):.2f} m."
             )
-        makkah = MAKKAH_CAPACITY_PER_M_MIN
+        makkah = makkah_capacity_per_m_min()
         return [
             *lines,
             f"The Makkah line's capacity, {makkah:.1f} people/m/min over the clear width, gives "

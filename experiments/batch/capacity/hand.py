@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from calibration.targets.curves import MAKKAH_FREE_M_MIN, MAKKAH_SLOPE
 from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
 from crowd.service.standards import GRADES, STANDARDS
 from crowd.site.layout import walkable_area
 
 SHY_M = 0.46  # HCM 2010: 1.5 ft is lost beside a kerb or low wall, the least that it allows at an edge
-MAKKAH_CAPACITY_PER_M_MIN = MAKKAH_FREE_M_MIN**2 / (4 * MAKKAH_SLOPE)  # the top of its flow-density curve
 MOST_SECTIONS = 400
 NUDGE_M = 0.01
 
@@ -58,6 +56,13 @@ def hand_calculation(scenario: Scenario, grade: str | None, width_m: float | Non
     if width_m:
         return HandCalculation(width_m, 1, None, None, grade or "E")
     return HandCalculation(*_narrowest_section(scenario), grade or "E")
+
+
+def makkah_capacity_per_m_min() -> float:
+    """Return the top of the Makkah line's flow-density curve."""
+    from calibration.targets.curves import MAKKAH_FREE_M_MIN, MAKKAH_SLOPE  # workers do without it
+
+    return MAKKAH_FREE_M_MIN**2 / (4 * MAKKAH_SLOPE)
 
 
 def peak_demand_per_min(scenario: Scenario) -> float:
