@@ -31,7 +31,7 @@ class Result:
         timeline: The counts of people at each second.
         people: Each person's times and delay.
         maps: A row for each square metre. Empty if `output.maps` is off.
-        snapshot: Everyone's ellipse when the site was about its fullest.
+        snapshot: Everyone's ellipse when the site was about its most crowded.
         notes: The limits and assumptions that a reader must know.
         timings: Wall-clock seconds, and the number of agent-steps.
     """

@@ -109,6 +109,16 @@ def test_frames_are_evenly_spaced_from_time_zero_to_the_end(fps, tmp_path):
     assert np.diff(tracks["x"]) == pytest.approx(1 / fps, rel=1e-3)
 
 
+def test_a_new_run_clears_away_old_figures_but_not_the_users_own(tmp_path):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "report.html").write_text('<figure id="figure-old">')
+    for name in ("old.png", "mine.png"):
+        (tmp_path / "figures" / name).touch()
+    crowd.run(street(duration_s=2), out=tmp_path)
+    assert [file.name for file in tmp_path.glob("figures/*")] == ["mine.png"]
+    assert not (tmp_path / "report.html").exists()
+
+
 def test_projected_coordinates_change_nothing():
     def walk(x, y):
         corners = [(0, 0), (20, 0), (20, 9), (17, 9), (17, 3), (0, 3), (0, 0)]

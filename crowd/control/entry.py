@@ -77,7 +77,7 @@ def enter(
             purpose = draws.ENTRY + 3 * attempt
             u = draws.uniform(rules.seed, person.id, step, purpose)
             v = draws.uniform(rules.seed, person.id, step, purpose + 1)
-            gap_m = rules.knots[0, 0] + PLENTY_M * max(1 - attempt / CHOOSY_TRIES, 0)
+            gap_m = PLENTY_M * max(1 - attempt / CHOOSY_TRIES, 0)
             if placed and person.group != NOBODY and person.group == before.group and attempt < GROUP_TRIES:
                 person.x = before.x + GROUP_REACH_M * (2 * u - 1)
                 person.y = before.y + GROUP_REACH_M * (2 * v - 1)

@@ -33,6 +33,7 @@ REVISION_S = (5.0, 60.0)
 REVISION_PERSON_S_PER_M2 = 15.0  # revisions are spaced so that they cost less than the walking between them
 AGAINST = -0.3  # the cosine below which a direction goes against a one-way zone
 BAND_CELLS = 2.5  # the thickness of the strip that carries the wait at a closed barrier
+MOST_START_CELLS = 2_000_000
 GLANCE_M = 2.5 * GLANCE_S
 DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])  # EAST, WEST, NORTH, SOUTH
 
@@ -64,6 +65,12 @@ class Routing:
         )
         self._flags = {width: self._cell_flags(width) for width in {r.half_gap_m for r in journeys.routes}}
         self._seeds = [grid.cells(area.buffer(-0.71 * grid.cell_m)) for area in areas]
+        self._starts = [
+            # A sample is enough, and a crowd of a million starts on tens of millions of cells.
+            cells[:: len(cells) // MOST_START_CELLS * 2 + 1].copy()
+            for starts in journeys.starts
+            for cells in [grid.cells(shapely.union_all([area for _, area in starts]).buffer(grid.cell_m))]
+        ]
         self._reserved = {
             zone.name: grid.cells(layout.local(as_area(zone.area))) for zone in scenario.zones if zone.only
         }
@@ -126,7 +133,7 @@ class Routing:
             flags = self._basins.fenced(flags, seeds, front.order, headings)
         if queues:
             front = march(grid, all_seeds, cost, flags, headings)
-        add_streams(grid, all_seeds, cost, flags, front.times, headings)
+        add_streams(grid, self._starts[number], cost, flags, front.times, headings)
         return np.isfinite(front.times)
 
     def _costs(self, route: Route, own_exits: set[int]) -> np.ndarray:
@@ -153,7 +160,9 @@ class Routing:
         grid = self._grid
         # No wall, however thin, can lie between two centres that are both over half a cell from every wall.
         passable = grid.clearance > 0.501 * grid.cell_m
-        roomy = grid.mask(self._layout.room_for(half_width_m).buffer(0.71 * grid.cell_m, quad_segs=2))
+        roomy = grid.mask(
+            self._layout.room_for(half_width_m).buffer(0.71 * max(grid.cell_m, 0.1), quad_segs=2)
+        )
         flags = passable * np.uint8(ANY_WAY) | (passable & roomy) * np.uint8(ROOMY)
         for zone in self._scenario.zones:
             if zone.one_way:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -46,22 +47,30 @@ def staging(folder: Path, stale: tuple[str, ...] = ()) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` together if the block succeeds.
 
     Files in `folder` that match a glob in `stale` and were not written again are then removed,
-    so that one folder never mixes two results. Other files there are left alone.
+    so that one folder never mixes two results. Other files there are left alone, and so is any picture
+    in figures/ that the earlier report.html did not show, since it is the user's own.
     """
     scratch = output_folder(folder) / f".partial-{uuid.uuid4().hex[:12]}"
     scratch.mkdir()
     try:
         yield scratch
         fresh = {file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file()}
+        shown = _figures_in(folder / "report.html")
         for name in sorted(fresh):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).replace(folder / name)
         for pattern in stale:
             for old in folder.glob(pattern):
-                if old.is_file() and old.relative_to(folder) not in fresh:
+                ours = old.parent != folder / "figures" or old.stem in shown
+                if ours and old.is_file() and old.relative_to(folder) not in fresh:
                     old.unlink()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _figures_in(report: Path) -> set[str]:
+    page = report.read_bytes() if report.is_file() else b""
+    return {name.decode(errors="replace") for name in re.findall(rb'<figure id="figure-([^"]+)"', page)}
 
 
 def write_text(path: Path, text: str) -> None:

@@ -14,6 +14,8 @@ from crowd.service import columns
 from crowd.service.standards import GRADES
 from crowd.world import World
 
+JAMMED_PER_M2 = 2.5  # for a whole minute
+
 
 def caveats(
     scenario: Scenario, world: World, summary: dict[str, Any], observations: pd.DataFrame, maps: pd.DataFrame

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from crowd.observe.trajectory_file import TrajectoryFile
 
 QUEUEING_SHARE = 0.25  # of free speed, below which someone is in a queue
-NEW_HIGH = 1.02  # the snapshot is taken again when the crowd has grown by this factor
+NEW_HIGH = (
+    1.02  # the snapshot is taken again when the crowd, with its queues counted twice, has grown this much
+)
 TIMELINE = (
     "time_s",
     "arrived",
@@ -47,6 +49,7 @@ class Instruments:
         self._stalls = Stalls(world.layout, world.barriers, people)
         self._timeline: list[tuple[float, ...]] = []
         self._fullest_s, self._fullest = 0, People.blank(0)
+        self._crowding = 0
         self._trajectories: TrajectoryFile | None = None
 
     def write_trajectories(self, path: Path) -> "TrajectoryFile":
@@ -70,14 +73,18 @@ class Instruments:
         self._stalls.record(model.time_s, people, model.gates.states)
         counts = (model.time_s, model.arrived, model.entered, model.exited, model.inside, model.waiting)
         density = self._maps.density_now if self._maps and model.time_s else math.nan
-        self._timeline.append((*counts, model.waiting + _queueing(people), density))
-        if people.size >= NEW_HIGH * self._fullest.size:
+        queueing = _queueing(people)
+        self._timeline.append((*counts, model.waiting + queueing, density))
+        if people.size + queueing >= NEW_HIGH * self._crowding:
+            self._crowding = (people.size + queueing) * (model.time_s > 0)  # at 0 s nobody has moved yet
             self._fullest_s, self._fullest = model.time_s, people.take(np.arange(people.size))
 
     def ellipses(self, people: People, roster: np.ndarray) -> pd.DataFrame:
         """Return people as a table in the scenario's coordinates, in order of id."""
         people = people.take(np.argsort(people.column("id")))
-        kinds = pd.Categorical.from_codes(roster["kind"][people.column("id") - 1], list(self._scenario.all_kinds))
+        kinds = pd.Categorical.from_codes(
+            roster["kind"][people.column("id") - 1], list(self._scenario.all_kinds)
+        )
         return pd.DataFrame(
             {
                 "id": people.column("id"),

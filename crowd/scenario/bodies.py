@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from crowd.errors import suggest
 from crowd.scenario.base import Name, Number, Table
 
-
 TURNED_SHARE = 0.8
 TURNING_ROOM_M = 0.1
 

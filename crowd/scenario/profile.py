@@ -50,8 +50,8 @@ class Profile(Table):
     buffer_scale: Annotated[Number, Field(ge=0, le=2)] = 1.0
     path_width: Annotated[Number, Field(ge=0.1, le=1.2)] = 0.35
     side_discount: Annotated[Number, Field(ge=2, le=20)] = 4.0
-    sidestep_m_s: Annotated[Number, Field(ge=0.05, le=0.6)] = 0.25
-    oncoming_scale: Annotated[Number, Field(ge=0.3, le=5)] = 1.5
+    sidestep_m_s: Annotated[Number, Field(ge=0.05, le=0.6)] = 0.2
+    oncoming_scale: Annotated[Number, Field(ge=0.3, le=5)] = 2.0
     wall_buffer_m: Annotated[Number, Field(ge=0, le=0.5)] = 0.15
     keep_urge: Annotated[Number, Field(ge=0, le=3)] = 1.5
     keep: Literal["right", "left"] = "right"

@@ -59,6 +59,7 @@ class Grid:
         ends = np.column_stack([walls["x"], walls["y"], walls["x"] + walls["dx"], walls["y"] + walls["dy"]])
         wall, tile = self._boxes.query(shapely.linestrings(ends.reshape(-1, 2, 2)), "dwithin", reach_m)
         order = np.lexsort((wall, tile))
+        self.clearance = np.empty(self.size, dtype=f32)
         self.ground = Ground(
             x0=f32(self.x0),
             y0=f32(self.y0),
@@ -69,9 +70,10 @@ class Grid:
             walls=walls,
             barriers=np.zeros(walls["barrier"].max(initial=0) + 1, dtype=np.uint8),
             permits=np.zeros(0, dtype=np.uint64),
+            clearance=self.clearance,
+            reach=f32(reach_m),
             pace=np.zeros(0, dtype=np.uint8),
         )
-        self.clearance = np.empty(self.size, dtype=f32)
         _measure_clearance(self.ground, self.corners, cell_m, reach_m, self.mask(area), self.clearance)
 
     def mask(self, shape: shapely.Geometry) -> np.ndarray:

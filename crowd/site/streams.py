@@ -1,10 +1,9 @@
 """Stream fields: the directions that a crowd takes, as against one person alone.
 
 Shortest paths all graze the inside of a bend, so a crowd that followed them would pass any bend in single
-file. The stream field is the gradient of u, where u = 1 at the goal, no flux crosses a wall, and
-u = SPREAD_M² times the Laplacian of u. Over long distances that is the shortest path again (Varadhan 1967).
-Over short ones it runs parallel to the walls, as a fluid does, and so uses a street's whole width.
-A fluid still speeds up round a corner, which people cannot, so a second solution resists where the first was fast.
+file. The stream field is the flow of an ideal fluid from where people start to their goal. It runs parallel
+to the walls, and so uses a street's whole width. A fluid speeds up round a corner, which people cannot,
+so it is solved twice, the second time with more resistance where it was fast.
 
 The equation is solved on nodes: the connected cells within each square of a coarser grid.
 """
@@ -20,65 +19,57 @@ from crowd.site.marching import ROOMY, next_to
 from crowd.walking.jit import inline, kernel
 from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
 
-SPREAD_M = 40.0
-GENTLEST = 0.1  # of the slope in a long plain street
+ELSEWHERE = 0.03  # the share of the fluid that wells up evenly, so that it has a direction everywhere
+GENTLEST = 0.1  # of the typical slope: flatter ground than this resists no less
 # Nodes double in size, up to a tile, until there are no more of them than this allows for their size.
 MOST_NODES = {0.1: 25_000, 0.2: 40_000, math.inf: 150_000}
 FINE_ENOUGH_M = 0.4  # near walls, coarser nodes than this give way to the shortest path
 OPEN_GROUND_M = 0.7  # this far from a wall
 WIDEST_RAD = math.radians(70)  # from the shortest path, so that following the stream is always progress
-AT_GOAL = 1e150  # u, which leaves float64 the most room to decay in
+DRAIN = 1e6  # the conductance of a goal
 
 
 def add_streams(
     grid: Grid,
-    seeds: np.ndarray,
+    starts: np.ndarray,
     cost: np.ndarray,
     flags: np.ndarray,
     times: np.ndarray,
     headings: np.ndarray,
 ) -> None:
-    """Fill headings[:, 2:] with the stream field, given the shortest paths in headings[:, :2]."""
-    if not len(seeds) or _all_parallel(grid.clearance, headings):
+    """Fill headings[:, 2:] with the stream from the cells `starts`, given a march's times and headings."""
+    if _all_parallel(grid.clearance, headings):
         return
     side = _node_side(grid)
     node = np.full(grid.size, NOBODY, dtype=np.int32)
     nodes = _number_nodes(flags, times, side, node, np.empty(TILE_CELLS, dtype=np.int64))
     links = np.empty((2 * grid.size // side, 3), dtype=np.int32)
-    conductance, absorption = np.empty(len(links)), np.zeros(nodes)
-    count = _link_nodes(grid.beside, flags, times, cost, node, links, conductance, absorption)
-    (low, high, axis), conductance = links[:count].T, conductance[:count] / side
+    conductance, cells, drain = np.empty(len(links)), np.zeros(nodes), np.zeros(nodes)
+    count = _link_nodes(grid.beside, flags, times, cost, node, links, conductance, cells, drain)
+    links, conductance = links[:count], conductance[:count] / side
+    inflow = np.bincount(node[starts] + 1, minlength=nodes + 1)[1:] / max(len(starts), 1)
+    inflow += ELSEWHERE * cells / cells.sum()
 
-    at_goal = np.zeros(nodes)
-    at_goal[node[seeds]] = 1e6
-    absorption *= (grid.cell_m / SPREAD_M) ** 2
-    slope = _slope(low, high, axis, conductance, absorption, at_goal)
-    steep = np.maximum(np.hypot(*slope.T) * SPREAD_M / (side * grid.cell_m), GENTLEST)
-    slope = _slope(low, high, axis, conductance * 2 / (steep[low] + steep[high]), absorption / steep, at_goal)
+    steepness = np.hypot(*_slope(links, conductance, inflow, drain).T)
+    if not steepness.any():
+        return
+    resistance = np.maximum(steepness / np.average(steepness, weights=steepness), GENTLEST)
+    slope = _slope(links, conductance / resistance[links[:, :2]].mean(axis=1), inflow, drain)
     fade_m = min(max(side * grid.cell_m - FINE_ENOUGH_M, 1e-3), OPEN_GROUND_M)
     _blend(node, slope.astype(f32), fade_m, grid.clearance, headings)
 
 
-def _slope(
-    low: np.ndarray,
-    high: np.ndarray,
-    axis: np.ndarray,
-    conductance: np.ndarray,
-    absorption: np.ndarray,
-    at_goal: np.ndarray,
-) -> np.ndarray:
-    """Solve for u, and return the rise of its logarithm from node to node along x and y."""
-    nodes = len(at_goal)
-    diagonal = (
-        np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes) + absorption + at_goal
-    )
+def _slope(links: np.ndarray, conductance: np.ndarray, inflow: np.ndarray, drain: np.ndarray) -> np.ndarray:
+    """Solve for the fluid's head, and return its fall from node to node along x and y."""
+    (low, high, axis), nodes = links.T, len(inflow)
+    # The slight leak keeps the matrix regular where a fence has cut a few cells off from the goal.
+    diagonal = np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes) + drain + 1e-12
     one_way = coo_array((-conductance, (low, high)), shape=(nodes, nodes)).tocsc()
     matrix = (one_way + one_way.T + diags_array(diagonal)).tocsc()
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    level = np.log(np.maximum(factors.solve(at_goal * AT_GOAL), np.finfo(float).tiny))
-    slots, rises = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(level[high] - level[low], 2)
-    slope = np.bincount(slots, rises, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
-    return slope.reshape(-1, 2) * (at_goal == 0)[:, None]
+    head = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(inflow)
+    slots, falls = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(head[low] - head[high], 2)
+    slope = np.bincount(slots, falls, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
+    return slope.reshape(-1, 2) * (drain == 0)[:, None]
 
 
 def _node_side(grid: Grid) -> int:
@@ -108,7 +99,11 @@ def _all_parallel(clearance: np.ndarray, headings: np.ndarray) -> bool:
 def _joined(flags: np.ndarray, times: np.ndarray, cell: int, other: int, direction: int) -> bool:
     """Tell whether a body can go between two cells, towards the goal."""
     allowed = flags[cell] >> direction if times[cell] >= times[other] else flags[other] >> (direction ^ 1)
-    return (flags[cell] & flags[other] & ROOMY != 0) & (allowed & 1 != 0)
+    return (
+        (flags[cell] & flags[other] & ROOMY != 0)
+        & (allowed & 1 != 0)
+        & (max(times[cell], times[other]) < np.inf)
+    )
 
 
 @kernel
@@ -118,7 +113,7 @@ def _number_nodes(
     """Flood each square of `side` cells, so that no node spans a wall, however thin."""
     nodes = 0
     for first in range(len(flags)):
-        if node[first] != NOBODY or not flags[first] & ROOMY:
+        if node[first] != NOBODY or not flags[first] & ROOMY or times[first] == np.inf:
             continue
         node[first], stack[0], height = nodes, first, 1
         while height:
@@ -144,14 +139,20 @@ def _link_nodes(
     node: np.ndarray,
     links: np.ndarray,
     conductance: np.ndarray,
-    absorption: np.ndarray,
+    cells: np.ndarray,
+    drain: np.ndarray,
 ) -> int:
-    """List each link between cells of two nodes as (west or south node, the other, axis)."""
+    """List each link between cells of two nodes as (west or south node, the other, axis).
+
+    Also count each node's cells, and drain those that hold a goal.
+    """
     count = 0
     for cell in range(len(node)):
         if node[cell] == NOBODY:
             continue
-        absorption[node[cell]] += cost[cell]
+        cells[node[cell]] += 1
+        if times[cell] == 0:
+            drain[node[cell]] = DRAIN
         for direction in (EAST, NORTH):
             other = next_to(beside, cell, direction)
             if node[other] != node[cell] and _joined(flags, times, cell, other, direction):

@@ -138,7 +138,9 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 crossing = where(unlike > 0, (their_y * gx - their_x * gy) * ahead * FORESIGHT, 0)
                 left += crossing + opposed * (rules.keep * KEEP_SIDE_M)
                 urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
-                met = greater(met, opposed * nearness)
+                # People who face each other across a door that both want are no oncoming stream.
+                elsewhere = abs(load(seen, state.ON_LEG, slot) - person.leg) > 0
+                met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
             steer -= urge * _clip(left * (f32(1) / UNDECIDED_M), -1)
 
             normal_x, normal_y = yy * dx - xy * dy, xx * dy - xy * dx

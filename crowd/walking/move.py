@@ -11,7 +11,8 @@ MAX_SIDESTEP = 0.5  # as a share of free speed
 STANDING_SIDESTEP = 0.3  # the share of a walker's sidestep that someone standing takes
 WANDER = 0.25  # the random urge to the side, in units of one person's
 SIDESTEP_TIME_S = 0.3
-WARY_TIME_S = 6.0  # how long people hold to their side after meeting someone
+MIDWAY_URGE, ASTRAY_URGE = 0.5, 5.0  # times keep_urge: in mid-street, and added at the wrong wall
+WARY_TIME_S = 12.0  # how long people hold to their side after meeting someone
 TWIST_FROM_M = 0.5  # shoulders start to turn at this free distance to someone not followed
 TWIST_PINCH_M = 0.01  # and turn fully when squeezed by half this from both sides
 TWIST_PER_S = 2.5
@@ -80,7 +81,9 @@ def speed_share(person: Person, rules: Rules) -> Lanes:
 @inline
 def sidestep(person: Person, share: Lanes, rules: Rules) -> None:
     """Ease the sideways speed towards what people, walls, one's group and chance ask for."""
-    habit = person.wary * (rules.keep * rules.keep_urge)
+    habit = (
+        person.wary * (rules.keep * rules.keep_urge) * greater(MIDWAY_URGE + ASTRAY_URGE * person.astray, 0)
+    )
     urge = (person.steer + person.wall_steer - habit + WANDER * person.wander * (1 - share)) * rules.sidestep
     person.wary += (NOT_QUITE_ZERO - person.wary) * (rules.dt / WARY_TIME_S)
     wanted = urge * (STANDING_SIDESTEP + (1 - STANDING_SIDESTEP) * share) + person.drift * share

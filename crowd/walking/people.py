@@ -50,6 +50,7 @@ NUMBERS = (
     "other_gap",  # free distance to everyone else
     "steer",  # the urge to the left that people cause
     "wary",  # 1 on meeting someone head-on, and fading afterwards
+    "astray",  # how far one is on the wrong side of the street, from -1 to 1
     "wall_steer",  # and that walls cause
     "push_x",  # the displacement that would end overlaps
     "push_y",

@@ -55,7 +55,7 @@ class Index(NamedTuple):
     listed: np.ndarray  # scratch: a row number for each person
 
 
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, SEEN_ROWS = range(9)
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, SEEN_ROWS = range(10)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side
@@ -85,6 +85,8 @@ class Ground(NamedTuple):
     walls: np.ndarray  # WALL segments. A barrier is a wall that can open
     barriers: np.ndarray  # OPEN, SHUT or METERED
     permits: np.ndarray  # by person's id, a bit for each metered gate that they may pass
+    clearance: np.ndarray  # each cell's distance from the nearest wall, up to `reach`; negative outside
+    reach: f32
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
 
 

@@ -12,8 +12,9 @@ from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import home_cell, publish, sort_into_cells
 from crowd.walking.people import People, eight, one
 from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Person, Rules, Ways, f32
-from crowd.walking.walls import feel_walls, slide_along_walls
+from crowd.walking.walls import feel_walls, find_side, slide_along_walls
 
+MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
 CHUNK = 256  # people go through all the stages this many at a time, which keeps them in the cache
 
 
@@ -55,6 +56,15 @@ def _mind_the_ground(
 
 
 @inline
+def _start_second(person: Person, second: int, rules: Rules, ground: Ground) -> None:
+    """Make the decisions that hold for a whole second."""
+    person.wander = 2 * draws.uniform(rules.seed, person.id, second, draws.WANDER) - 1
+    person.astray = f32(0)
+    if person.wary * person.crowded > MINDS_THE_SIDE:
+        find_side(person, rules, ground)
+
+
+@inline
 def _mark(trail: np.ndarray, moment: int, people: People, i: int) -> None:
     some, row = eight(people, i), moment * TRAIL_ROWS
     store(trail, row, i, some.x)
@@ -86,9 +96,7 @@ def _step(
         last = min(first + CHUNK, end)
         if moment == 0:
             for i in range(first, last):
-                one(people, i).wander = (
-                    2 * draws.uniform(rules.seed, one(people, i).id, second, draws.WANDER) - 1
-                )
+                _start_second(one(people, i), second, rules, ground)
             for i in range(first, last, WIDTH):
                 _mark(trail, 0, people, i)
 

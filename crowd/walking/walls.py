@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from crowd.walking.jit import inline
-from crowd.walking.lookup import u32
+from crowd.walking.lookup import locate, u32
 from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, Wall, f32
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
 WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one person's
 ON_THE_LINE_M = f32(1e-5)
+STREET_M = f32(12)  # walls further to the side than this make no street
+AT_WALL_M = f32(0.12)
 
 
 @inline
@@ -110,3 +112,26 @@ def slide_along_walls(person: Person, rules: Rules, ground: Ground) -> None:
     if length2 > longest2:
         stride = min(stride, math.sqrt(longest2 / length2))
     person.step_x, person.step_y = step_x * stride, step_y * stride
+
+
+@inline
+def _room_towards(person: Person, dx: float, dy: float, ground: Ground) -> float:
+    """Return the distance to the first wall in a direction, up to STREET_M, in strides that skip none."""
+    gone = f32(0)
+    while gone < STREET_M:
+        tile, cell = locate(ground, person.x + gone * dx, person.y + gone * dy)
+        if tile and ground.wall_start[tile] == ground.wall_start[tile + u32(1)]:
+            gone += ground.reach
+        elif ground.clearance[cell] < AT_WALL_M:
+            return gone
+        else:
+            gone += ground.clearance[cell]
+    return STREET_M
+
+
+@inline
+def find_side(person: Person, rules: Rules, ground: Ground) -> None:
+    """Note where a person is across the street: -1 at the wall on the keep side, and 1 at the other."""
+    dx, dy = rules.keep * person.want_y, -rules.keep * person.want_x
+    own, other = _room_towards(person, dx, dy, ground), _room_towards(person, -dx, -dy, ground)
+    person.astray = (own - other) / (own + other + AT_WALL_M)

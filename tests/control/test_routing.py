@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 import crowd
 from tests.scenes import street, tracked
@@ -97,6 +98,31 @@ def test_a_crowd_uses_the_whole_width_of_a_bend():
     bend = clearance_s("POLYGON ((0 0, 30 0, 30 16, 22 16, 22 8, 0 8, 0 0))", [22, 15, 30, 16])
     straight = clearance_s("POLYGON ((0 0, 38 0, 38 8, 0 8, 0 0))", [37, 0, 38, 8])
     assert 0.9 < bend / straight < 1.3
+
+
+def test_heavy_two_way_flow_sorts_itself_into_lanes_that_keep_right(tmp_path):
+    scenario = street(50, 8, 300, {"per_min": 170, "area": [2, 0, 8, 8]})
+    scenario["exits"].append({"name": "west", "area": [0, 0, 1, 8]})
+    scenario["sources"].append({"name": "back", "area": [42, 0, 48, 8], "to": "west", "per_min": 170})
+    result, tracks = tracked(scenario, tmp_path, fps=1)
+    midway = tracks.query("20 < x < 30 and frame > 150")
+    assert ((np.cos(midway["facing_rad"]) > 0) == (midway["y"] < 4)).mean() > 0.9
+    assert (result.people["exited_s"] > 180).sum() > 0.9 * 2 * 340
+
+
+def test_four_streams_cross_without_piling_up():
+    arms = {"e": [20, -4, 24, 4], "w": [-24, -4, -20, 4], "n": [-4, 20, 4, 24], "s": [-4, -24, 4, -20]}
+    scenario = {
+        "duration_s": 300,
+        "site": {"walkable": shapely.union(shapely.box(-24, -4, 24, 4), shapely.box(-4, -24, 4, 24)).wkt},
+        "exits": [{"name": name, "area": area} for name, area in arms.items()],
+        "sources": [
+            {"name": a, "area": arms[a], "to": b, "per_min": 60} for a, b in ("ew", "we", "ns", "sn")
+        ],
+    }
+    summary = crowd.run(scenario).summary
+    assert summary["delay_p95_s"] < 25
+    assert summary["exited"] > 900
 
 
 def test_a_thin_divider_hides_the_other_stream():
