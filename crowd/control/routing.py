@@ -24,6 +24,7 @@ from crowd.walking.state import GLANCE_S, NOBODY, TILE, Cells, Ways, f32
 WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width away
 RESERVED_COST = 8.0  # in a zone that is kept for others
 OFF_LANE_COST = 2.5  # outside the zones that are kept for one's own kind
+LANE_POWER = 3  # a stream only leans towards cheap ground, so to hold it in a lane takes more
 TOLERATED_SLOWNESS = 1.5  # nobody detours round a crowd that is no slower than this
 FREE_WALKERS_PER_M2 = 0.05  # imagined everywhere, so that one slow person is not a queue
 QUEUE_REACH_M = 2.5  # ground this near a queue counts as part of it, or everyone would run round the side
@@ -32,7 +33,7 @@ NOTICED_CHANGE = 0.5
 REVISION_S = (5.0, 60.0)
 REVISION_PERSON_S_PER_M2 = 15.0  # revisions are spaced so that they cost less than the walking between them
 AGAINST = -0.3  # the cosine below which a direction goes against a one-way zone
-BAND_CELLS = 2.5  # the thickness of the strip that carries the wait at a closed barrier
+BAND_CELLS = 2.5  # the least thickness of the strip that carries the wait at a closed barrier
 MOST_START_CELLS = 2_000_000
 GLANCE_M = 2.5 * GLANCE_S
 DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])  # EAST, WEST, NORTH, SOUTH
@@ -133,6 +134,8 @@ class Routing:
             flags = self._basins.fenced(flags, seeds, front.order, headings)
         if queues:
             front = march(grid, all_seeds, cost, flags, headings)
+        if route.own_zones:
+            cost **= LANE_POWER
         add_streams(grid, self._starts[number], cost, flags, front.times, headings)
         return np.isfinite(front.times)
 
@@ -150,10 +153,10 @@ class Routing:
                 cost[cells] *= RESERVED_COST
         if len(grid.ground.pace):
             cost *= grid.ground.pace.max() / grid.ground.pace.astype(f32)
-        for (barrier, band), wait_s in zip(self._closable, self._waits_s, strict=True):
+        for (barrier, (band, thickness_m)), wait_s in zip(self._closable, self._waits_s, strict=True):
             if wait_s and barrier.exit not in own_exits - {NOBODY}:
                 worth_m = wait_s * self._scenario.profile.free_speed_m_s
-                cost[band] += min(worth_m / (BAND_CELLS * grid.cell_m), MAX_COST)
+                cost[band] += min(worth_m / thickness_m, MAX_COST)
         return np.minimum(cost, MAX_COST, out=cost)
 
     def _cell_flags(self, half_width_m: float) -> np.ndarray:
@@ -171,11 +174,12 @@ class Routing:
                 flags[cells] &= np.uint8(ROOMY | allowed @ (1 << np.arange(4)))
         return flags
 
-    def _band(self, barrier: Barrier) -> np.ndarray:
-        thickness_m, shape = BAND_CELLS * self._grid.cell_m, barrier.shape
-        return self._grid.cells(
-            shape - shape.buffer(-thickness_m) if shape.area else shape.buffer(thickness_m / 2)
-        )
+    def _band(self, barrier: Barrier) -> tuple[np.ndarray, float]:
+        """Return the cells over which the wait at a barrier is spread, and how thick they lie."""
+        thinnest_m = BAND_CELLS * self._grid.cell_m
+        thickness_m = 2 * shapely.maximum_inscribed_circle(barrier.shape).length if barrier.shape.area else 0
+        band = barrier.shape.buffer(max(thinnest_m - thickness_m, 0) / 2)
+        return self._grid.cells(band), max(thickness_m, thinnest_m)
 
     def _require_ways(self, number: int, reached: np.ndarray) -> None:
         """The plan has a way from every start. This checks that one-way zones and the grid leave one."""

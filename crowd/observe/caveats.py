@@ -75,10 +75,7 @@ def _beyond_the_data(
             f"Density reached {densest:.1f} /m² over a minute. The measurements behind the '{profile.name}' "
             f"profile span {low:g} to {high:g} /m², so speeds above that are an extrapolation."
         )
-    if (
-        summary["longest_queue"] > summary["most_waiting"]
-        and summary.get("peak_local_density_per_m2", 0) > 2.5
-    ):
+    if summary["longest_queue"] > summary["most_waiting"] and densest > JAMMED_PER_M2:
         yield (
             "A jam formed. The model shows where, but understates how dense it can get: people here stop "
             "rather than push, while Hajj crowds have reached about 10 /m² locally and still moved "

@@ -16,6 +16,7 @@ from crowd.walking.state import OPEN
 CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long
 STUCK_M = 1.0  # within this distance of one spot
+DRIFT_S = 70
 LINK_M = 2.0  # stuck people this near each other are one jam
 SAME_WAY = 0.5
 NEIGHBOURS = 24
@@ -43,7 +44,8 @@ class Stalls:
     def __init__(self, layout: Layout, barriers: list[Barrier], people: int) -> None:
         self._layout, self._barriers = layout, barriers
         self._anchors = np.full((people + 1, 2), np.inf, dtype=np.float32)
-        self._since_s = np.zeros(people + 1, dtype=np.int32)
+        self._anchored_s = np.zeros(people + 1, dtype=np.int32)
+        self._since_s = np.full(people + 1, -1, dtype=np.int32)
         self._held_at_s = np.full(len(barriers), -np.inf)
         self._suspected = False  # a stall must show at two checks running
         self.current: Stall | None = None
@@ -61,7 +63,10 @@ class Stalls:
         )
         moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people.column("ground_pace")
         moved |= people.column("ground_pace")[:] == 0
-        self._anchors[ids[moved]], self._since_s[ids[moved]] = points[moved], time_s
+        # A gridlock may drift. Someone who took this long to leave a spot is still stuck.
+        freed = moved & ((time_s - self._anchored_s[ids] <= DRIFT_S) | (people.column("ground_pace") == 0))
+        self._since_s[ids[freed | (self._since_s[ids] < 0)]] = time_s
+        self._anchors[ids[moved]], self._anchored_s[ids[moved]] = points[moved], time_s
         stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)
         found = self._find(time_s, people, points, stuck) if len(stuck) else None
         self.current, self._suspected = found if self._suspected else None, found is not None

@@ -175,6 +175,8 @@ def _blend(
         if left == 0 or (x == 0 and y == 0):
             continue
         away = min(max(clearance[cell] / fade_m, 0), 1)
+        # Where the stream runs against the shortest path, following a little of both could go in circles.
+        away *= min(max(1 + 3 * along / math.hypot(along, left), 0), 1)
         turn = away * left / max(along, abs(left) / math.tan(WIDEST_RAD))
         scale = HEADING_SCALE / math.sqrt((1 + turn * turn) * (x * x + y * y))
         headings[cell, 2] = math.floor((x - turn * y) * scale + 0.5)

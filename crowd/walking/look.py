@@ -17,7 +17,6 @@ KEEP_SIDE_M = f32(0.2)  # someone oncoming must be this far to the keep side to 
 UNDECIDED_M = f32(0.1)  # the urge to the side builds up over this offset
 ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone followed
 FORESIGHT = f32(0.4)  # someone crossing is judged by where they will be after this share of the distance
-YIELDING_SHARE = f32(0.65)  # of an overlap, for the one without right of way to undo
 LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
 LONGEST_LOOK_S = f32(0.5)
 ALMOST_TOUCHING = f32(1.15**2)  # and at every step if a body is within this squared multiple of contact
@@ -73,14 +72,12 @@ def _clip(value: Lanes, low: float) -> Lanes:
 
 
 @inline
-def _press(
-    person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes, share: Lanes
-) -> None:
+def _press(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes) -> None:
     """Add to a person's push, pinch and overlap from the bodies that touch theirs."""
     apart = root(apart2 / determinant)  # 1 where two bodies just touch
     per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
     overlap = greater(1 - apart, 0) * apart * determinant * per_length
-    back = overlap * per_length * share
+    back = overlap * per_length * 0.5  # each undoes half, or a packed crowd would drift
     person.push_x -= lanes.total(back * normal_x)
     person.push_y -= lanes.total(back * normal_y)
     person.pinch += lanes.total(back * abs(normal_y * person.want_x - normal_x * person.want_y))
@@ -147,8 +144,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             apart2, determinant = normal_x * dx + normal_y * dy, xx * yy - xy * xy
             room = lesser(room, apart2 - ALMOST_TOUCHING * determinant)
             if lanes.any_of(apart2 < determinant):
-                share = where(yields > 0, YIELDING_SHARE, 1 - YIELDING_SHARE)
-                _press(person, normal_x, normal_y, apart2, determinant, share)
+                _press(person, normal_x, normal_y, apart2, determinant)
             slot += lanes.WIDTH
 
     gap, nearest2 = math.sqrt(lanes.least(gap2)), lanes.least(other_gap2)

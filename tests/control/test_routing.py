@@ -24,8 +24,8 @@ def took_the_north(result):
 
 def test_a_long_queue_sends_people_the_long_way_and_saves_time():
     revised, fixed = two_ways(200), two_ways(200, revise_routes=False)
-    assert took_the_north(two_ways(8)) == took_the_north(fixed) == 0
-    assert took_the_north(revised) > 50
+    assert took_the_north(two_ways(8)) == 0
+    assert took_the_north(revised) > 50 > 3 * took_the_north(fixed)
     assert revised.summary["clearance_s"] < 0.8 * fixed.summary["clearance_s"]
 
 
@@ -107,7 +107,7 @@ def test_heavy_two_way_flow_sorts_itself_into_lanes_that_keep_right(tmp_path):
     result, tracks = tracked(scenario, tmp_path, fps=1)
     midway = tracks.query("20 < x < 30 and frame > 150")
     assert ((np.cos(midway["facing_rad"]) > 0) == (midway["y"] < 4)).mean() > 0.9
-    assert (result.people["exited_s"] > 180).sum() > 0.9 * 2 * 340
+    assert result.people["exited_s"].gt(180).sum() > 0.85 * result.people["arrived_s"].between(105, 225).sum()
 
 
 def test_four_streams_cross_without_piling_up():

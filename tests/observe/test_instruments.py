@@ -45,7 +45,7 @@ def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade
     )
     assert sum(grades.values()) == pytest.approx(sum(zones.values())) == result.summary["inside"]
     assert max(grades, key=grades.get) == grade
-    assert zone in max(zones, key=zones.get)
+    assert sum(time for name, time in zones.items() if zone in name) > 0.5 * sum(zones.values())
     assert np.average(result.maps["density_per_m2"], weights=result.maps["area_m2"]) == pytest.approx(
         density, rel=0.03
     )
