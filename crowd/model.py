@@ -69,8 +69,7 @@ class CrowdModel(mesa.Model):
         self._roster = draw_roster(setup)
         self._instruments = Instruments(setup, world, len(self._roster))
         ground = world.grid.ground._replace(permits=np.zeros(len(self._roster) + 1, dtype=np.uint64))
-        self._walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads
-        )
+        self._walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads)
         self._sources = Sources(setup, world.layout, world.journeys, self._roster)
         self._groups = Groups(self._roster["group"].max(initial=NOBODY) + 1, world.layout.period_m)
         self.gates = Gates(setup.gates, world.barriers, ground)
@@ -149,7 +148,9 @@ class CrowdModel(mesa.Model):
         self._walkers.drop_leavers()
         if leavers.size:
             rows = leavers.column("id") - 1
-            self._roster["exited_s"][rows] = movement.start_s + leavers.column("left_at") / self._walkers.steps_per_s
+            self._roster["exited_s"][rows] = (
+                movement.start_s + leavers.column("left_at") / self._walkers.steps_per_s
+            )
             self._roster["lost_s"][rows] = leavers.column("lost_s")
             self._roster["exit"][rows] = self._exit_of_goal[leavers.column("goal")]
             self.exited += leavers.size

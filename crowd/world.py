@@ -87,8 +87,9 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
     for_people += arrivals * BYTES_PER_ARRIVAL
     if cells > MAX_CELLS:
         raise InputError(
-            f"site: its {area.area:,.0f} m² make {cells:,.0f} cells, which would need {for_grid / 1e9:,.1f} GB of "
-            f"memory, and the limit is {MAX_CELLS:,} cells. Raise site.cell_m, or crop the site."
+            f"site: its {area.area:,.0f} m² make {cells:,.0f} cells, which would need "
+            f"{for_grid / 1e9:,.1f} GB of memory, and the limit is {MAX_CELLS:,} cells. "
+            "Raise site.cell_m, or crop the site."
         )
     needed, available = BYTES_AT_REST + for_grid + for_people, memory_bytes()
     if needed > available:

@@ -1,5 +1,7 @@
 """Cases after ISO 20414, read second-hand. The tolerances are ours."""
 
+from typing import Any
+
 import numpy as np
 
 from calibration.verification.trial import Case, Trial, Verdict, Walk, ground, listed, rises, steady
@@ -38,7 +40,10 @@ def _wheelchair(trial: Trial) -> Verdict:
 
 def _closing_exit(trial: Trial) -> Verdict:
     site = ground([0, 0, 15, 10], [-2, 4.5, 17, 5.5])
-    exits = {"closing": {"area": [-2, 4.5, -1, 5.5], "closed": [[1, 1e6]]}, "other": [16, 4.5, 17, 5.5]}
+    exits: dict[str, Any] = {
+        "closing": {"area": [-2, 4.5, -1, 5.5], "closed": [[1, 1e6]]},
+        "other": [16, 4.5, 17, 5.5],
+    }
     walk = trial.walk(site, exits, [{"area": [2, 0, 7, 10], "count": 40}])
     used = int((walk.result.people["exit"] == "closing").sum())
     return used == 0 and walk.clearance_s < 300, f"{used} use it; clear in {walk.clearance_s:.1f} s"

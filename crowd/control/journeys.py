@@ -66,7 +66,8 @@ class Journeys:
 
     def leg_tables(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the LEG records, and the list of goals that they index."""
-        legs, goals = [], []
+        legs = []
+        goals: list[int] = []
         for route, following, dwell_steps in self._legs:
             own = self.routes[route].goals
             legs.append((route, following, dwell_steps, len(goals), len(goals) + len(own)))
@@ -87,7 +88,8 @@ class Journeys:
                 stages = [[f"waypoint '{name}'"] for name in source.via] + [
                     [f"exit '{name}'" for name in exits]
                 ]
-                routes, start = [], room
+                routes: list[int] = []
+                start = room
                 for labels in stages:
                     goals = tuple(self._goal(label, body.shoulders_m / 2) for label in labels)
                     start = self._connected(key, start, goals, half_gap_m)

@@ -7,6 +7,7 @@ therefore leaves everybody else's arrival, body and speed as they were, and comp
 import hashlib
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -115,7 +116,7 @@ def _batches(source: Source, duration_s: float) -> tuple[np.ndarray, np.ndarray]
     return times[due] + source.offset_s, np.round(sizes[due] * source.scale).astype(int)
 
 
-def _pick(shares: Mapping[object, float], draws: np.ndarray) -> np.ndarray:
+def _pick(shares: Mapping[Any, float], draws: np.ndarray) -> np.ndarray:
     bounds = np.cumsum(list(shares.values()))
     return np.searchsorted(bounds / bounds[-1], draws, side="right")
 

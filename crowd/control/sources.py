@@ -33,8 +33,9 @@ def refuse_overfull(scenario: Scenario, layout: Layout, journeys: Journeys) -> N
         floor_m2 = room.buffer(max(body.shoulders_m for body in bodies) / 2).intersection(layout.area).area
         if count_of(source) > max(DENSEST_PACKING * floor_m2 / body_m2, 1):
             raise InputError(
-                f"sources.{source.name}.count: {count_of(source):,} people do not fit in its {floor_m2:,.1f} m², "
-                f"which holds about {int(0.75 * floor_m2 / body_m2):,} of these bodies. Lower the count or enlarge the area."
+                f"sources.{source.name}.count: {count_of(source):,} people do not fit in its "
+                f"{floor_m2:,.1f} m², which holds about {int(0.75 * floor_m2 / body_m2):,} of these bodies. "
+                "Lower the count or enlarge the area."
             )
 
 
@@ -119,12 +120,11 @@ class Sources:
     def _people(self, rows: np.ndarray, time_s: int) -> People:
         entries = self._roster.take(rows)
         people = self._templates.take(entries["kind"])
-        people.column("id")[:], people.column("group")[:], people.column("free_speed")[:] = (
-            rows + 1,
-            entries["group"],
-            entries["free_speed"],
-        )
-        people.column("leg")[:] = self._journeys.first_leg[entries["source"], entries["kind"], entries["choice"]]
+        people.column("id")[:] = rows + 1
+        people.column("group")[:] = entries["group"]
+        people.column("free_speed")[:] = entries["free_speed"]
+        journey = entries["source"], entries["kind"], entries["choice"]
+        people.column("leg")[:] = self._journeys.first_leg[journey]
         stands_s = np.minimum(entries["start_delay_s"], self._scenario.duration_s)
         people.column("stand_until")[:] = np.rint((time_s + stands_s.astype(float)) / self._scenario.dt_s)
         return people

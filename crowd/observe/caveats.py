@@ -40,8 +40,8 @@ def open_ended_gates(scenario: Scenario, world: World) -> Iterator[str]:
             room_m = min(shapely.distance(end, [world.layout.area.boundary, *others]))
             if world.layout.area.contains(end) and room_m > 0.2:
                 yield (
-                    f"Gate '{gate.name}' ends {room_m:.1f} m from the nearest wall, at {world.layout.place(end)}, "
-                    "so people can walk round it."
+                    f"Gate '{gate.name}' ends {room_m:.1f} m from the nearest wall, at "
+                    f"{world.layout.place(end)}, so people can walk round it."
                 )
 
 
@@ -53,13 +53,13 @@ def _outcome(summary: dict[str, Any]) -> Iterator[str]:
             else "It later broke up."
         )
         yield (
-            f"A jam of {summary['stall_people']} people stalled at {place(summary['stall_x'], summary['stall_y'])} "
-            f"from {summary['stall_since_s']} s. {ending}"
+            f"A jam of {summary['stall_people']} people stalled at "
+            f"{place(summary['stall_x'], summary['stall_y'])} from {summary['stall_since_s']} s. {ending}"
         )
     if summary["waiting"]:
         yield (
-            f"{summary['waiting']:,} people were still waiting outside at the end. Their delay is counted only "
-            "until then, and travel times cover only those who got through."
+            f"{summary['waiting']:,} people were still waiting outside at the end. Their delay is counted "
+            "only until then, and travel times cover only those who got through."
         )
 
 
@@ -86,8 +86,8 @@ def _beyond_the_data(
     if best >= GRADES.index("D") and len(observations):
         yield (
             f"This crowd's free speed, {free_m_min:.0f} m/min, earns speed grade {GRADES[best]} under "
-            f"{standard.title} even on an empty street, which pulls the overall grade down. Read the flow and "
-            "density grades too."
+            f"{standard.title} even on an empty street, which pulls the overall grade down. Read the "
+            "flow and density grades too."
         )
 
 

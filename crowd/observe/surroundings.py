@@ -8,9 +8,9 @@ from crowd.walking import lanes, state
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lanes import greater, lesser, load, root, spread, total, where
 from crowd.walking.look import SELF_M2
-from crowd.walking.lookup import CELLS_PER_M, cell_at, column_of, row_of, u32
+from crowd.walking.lookup import CELLS_PER_M, cell_at, column_of, row_of
 from crowd.walking.people import People, one
-from crowd.walking.state import Cells, Index, Lanes, Person, Rules, f32
+from crowd.walking.state import Cells, Index, Lanes, Person, Rules, f32, u32
 
 LOCAL_DENSITY, PRESSURE, NEAREST_M, BLOCK_HEADS, MEASURES = range(5)
 
@@ -64,10 +64,10 @@ def _scan(person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.
 def survey(
     people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, out: np.ndarray
 ) -> None:
-    """Fill a row of MEASURES for each of people[begin:end], from a state published with velocities and no skins.
+    """Fill MEASURES for each of people[begin:end], from a state published with velocities and no skins.
 
     Local density is the sum of exp(-d²/R²) / (pi R²) over everyone, with R = 1 m (Helbing, Johansson and
-    Al-Abideen 2007). Pressure is that density times the variance of velocity among people, by the same weights.
+    Al-Abideen 2007). Pressure is that density times the variance of velocity, by the same weights.
     """
     for i in range(begin, end):
         person, row = one(people, i), out[u32(i)]

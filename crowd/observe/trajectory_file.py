@@ -48,7 +48,9 @@ class TrajectoryFile:
         """Add the frames of one second. Its end belongs to the next second, which may bring more people."""
         people, steps = movement.people, len(movement.trail) - 1
         order = np.argsort(people.column("id"))
-        ids, left_at, *sizes = (people.column(name)[order] for name in ("id", "left_at", "half_width", "half_depth"))
+        ids, left_at, *sizes = (
+            people.column(name)[order] for name in ("id", "left_at", "half_width", "half_depth")
+        )
         first = math.ceil(movement.start_s * self._fps - 1e-6)
         for frame in range(
             first, math.ceil((movement.start_s + 1) * self._fps + (1e-6 if is_last else -1e-6))

@@ -39,7 +39,9 @@ class Basins:
             tiles = grid.tiles[rows >> TILE_BITS, column >> TILE_BITS]
             self._eastward[((tiles * TILE + rows % TILE) * TILE + column % TILE)[tiles > 0]] += number
 
-    def fenced(self, flags: np.ndarray, seeds: list[np.ndarray], order: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    def fenced(
+        self, flags: np.ndarray, seeds: list[np.ndarray], order: np.ndarray, headings: np.ndarray
+    ) -> np.ndarray:
         """Return `flags` without the links between basins, given a march from each goal's `seeds`."""
         labels, flags = np.zeros(len(flags), dtype=np.uint16), flags.copy()
         for goal, cells in enumerate(seeds):
@@ -58,7 +60,7 @@ def _fence(
     flags: np.ndarray,
 ) -> None:
     for entry in range(len(order)):
-        cell = np.int64(order[entry])
+        cell = int(order[entry])
         x, y = headings[cell, 0], headings[cell, 1]
         if abs(y) > abs(x):
             labels[cell] = labels[next_to(beside, cell, NORTH if y > 0 else SOUTH)]

@@ -23,8 +23,8 @@ def walkable_area(site: Site) -> shapely.Geometry:
     for number, obstacle in enumerate(obstacles):
         if not obstacle.intersects(area):
             raise InputError(
-                f"site.obstacles.{number}: it lies outside the site, at {place(*obstacle.centroid.coords[0])}. "
-                "Move or remove it."
+                f"site.obstacles.{number}: it lies outside the site, at "
+                f"{place(*obstacle.centroid.coords[0])}. Move or remove it."
             )
     if obstacles:
         area = shapely.MultiPolygon(polygons(area.difference(shapely.union_all(obstacles))))

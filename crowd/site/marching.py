@@ -7,8 +7,7 @@ import numpy as np
 
 from crowd.site.grid import EAST, NORTH, SOUTH, TILE_CELLS, WEST, Grid
 from crowd.walking.jit import inline, kernel
-from crowd.walking.lookup import u32
-from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
+from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32, u32
 
 # A cell's flags. The low four bits are the directions in which one may leave it.
 ANY_WAY = 0b1111
@@ -46,7 +45,7 @@ def next_to(beside: np.ndarray, cell: int, direction: int) -> u32:
     """Return the cell beside another."""
     stride = 1 if direction < NORTH else TILE
     place = (cell // stride) & (TILE - 1)
-    onward = direction == EAST or direction == NORTH  # noqa: PLR1714, SIM109
+    onward = direction & 1 == 0  # EAST or NORTH
     if place != (TILE - 1 if onward else 0):
         return u32(cell + stride if onward else cell - stride)
     across = -(TILE - 1) * stride if onward else (TILE - 1) * stride
@@ -85,7 +84,7 @@ def _improve(
         return False
     times[cell] = straight + along
     scale = f32(HEADING_SCALE) / price
-    along *= scale if direction == EAST or direction == NORTH else -scale  # noqa: PLR1714, SIM109
+    along *= scale if direction & 1 == 0 else -scale
     across *= scale if by_one <= by_two else -scale
     x, y = (np.rint(along), np.rint(across)) if direction < NORTH else (np.rint(across), np.rint(along))
     headings[cell, 0], headings[cell, 1], headings[cell, 2], headings[cell, 3] = x, y, x, y

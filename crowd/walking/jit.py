@@ -12,7 +12,7 @@ import numba
 
 # fastmath=True would also assume that nothing is NaN or infinite. Reassociation is left out as well:
 # the pair loops are vectors already, and a fixed order of sums keeps threads bit-identical.
-_FLAGS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "nogil": True}
+_FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "nogil": True}
 # Kernels allocate nothing, so they need no reference counts, which cost more than the arithmetic.
 _FLAGS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
@@ -20,16 +20,17 @@ _FLAGS |= {"_nrt": False, "no_cfunc_wrapper": True}
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that Python calls, and keep the machine code on disk."""
     folder = _cache_folder()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=folder is not None, **_FLAGS)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a piece of physics into the kernels that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function)
+    return numba.njit(**_FLAGS | {"forceinline": True, "no_cpython_wrapper": True})(function)
 
 
 @cache

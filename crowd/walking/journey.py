@@ -6,9 +6,9 @@ import numpy as np
 
 from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
-from crowd.walking.lookup import contains, locate, u32
+from crowd.walking.lookup import contains, locate
 from crowd.walking.people import People, one
-from crowd.walking.state import NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32
+from crowd.walking.state import NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32, u32
 
 STOP_EDGE_M = 0.4  # people who stop keep this far inside the far edge of the stop
 

@@ -64,7 +64,7 @@ def _define(function: Any, takes: tuple[_Vector, ...], gives: Any, emit: Callabl
         pairs = zip(signature.args, values, strict=True)
         return emit(builder, *(_spread(context, builder, kind, value) for kind, value in pairs))
 
-    forms = [(types.Any,) * len(takes)]
+    forms: list[tuple[Any, ...]] = [(types.Any,) * len(takes)]
     if is_operator:
         forms = [(_Vector,) * len(takes), (_Vector, types.Number), (types.Number, _Vector)]
     for form in forms if takes[0] == LANES and len(takes) == 2 else forms[:1]:
@@ -74,6 +74,7 @@ def _define(function: Any, takes: tuple[_Vector, ...], gives: Any, emit: Callabl
 
 def kernel_only(name: str) -> Any:
     """Return a function for numba to be taught."""
+
     def function(*_: Any) -> Any:
         raise TypeError(f"{name} works in kernels only")
 
@@ -155,7 +156,9 @@ type_callable(store)(lambda _: lambda table, row, start, lanes: types.void)
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     table = context.make_array(signature.args[0])(context, builder, values[0])
     row, start = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
-    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, signature.args[0].ndim - 1)), start)
+    offset = builder.add(
+        builder.mul(row, builder.extract_value(table.shape, signature.args[0].ndim - 1)), start
+    )
     return builder.bitcast(builder.gep(table.data, [offset]), _FLOATS.as_pointer())
 
 

@@ -130,7 +130,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 1 - abs(ahead) * (1 / BESIDE_M), 0
             )
             urge = nearness * nearness + intruding * intruding
-            if lanes.any_of(lesser(unlike, nearness) > 0):
+            if lanes.any_of(lesser(unlike, urge) > 0):
                 opposed = greater(unlike, 0) * (f32(1) / (f32(1) + SAME_WAY))
                 crossing = where(unlike > 0, (their_y * gx - their_x * gy) * ahead * FORESIGHT, 0)
                 left += crossing + opposed * (rules.keep * KEEP_SIDE_M)

@@ -3,13 +3,10 @@
 import numpy as np
 
 from crowd.walking.jit import inline
-from crowd.walking.state import TILE, TILE_BITS, Cells, Ground, Shapes, f32
+from crowd.walking.state import TILE, TILE_BITS, Cells, Ground, Shapes, f32, u32
 
 CELLS_PER_M = 2  # neighbour cells are 0.5 m along x and 1 m along y
 BLOCK = 16  # neighbour cells
-
-# Indices are unsigned because numba tests each signed one for a negative value.
-u32 = np.uint32
 
 
 @inline

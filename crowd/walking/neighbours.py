@@ -5,10 +5,10 @@ import numpy as np
 from crowd.walking import state
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lanes import WIDTH
-from crowd.walking.lookup import cell_at, column_of, row_of, u32
+from crowd.walking.lookup import cell_at, column_of, row_of
 from crowd.walking.move import reshape
 from crowd.walking.people import People, eight, one
-from crowd.walking.state import NOBODY, Cells, Index, Person, f32
+from crowd.walking.state import NOBODY, Cells, Index, Person, f32, u32
 
 
 @inline

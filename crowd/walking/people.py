@@ -130,7 +130,7 @@ def _field_type(view: _View, name: str) -> Any:
 class _Fields(AttributeTemplate):
     key = _View
 
-    def generic_resolve(self, view: _View, name: str) -> Any:
+    def generic_resolve(self, view: _View, name: str) -> Any:  # type: ignore[override]
         return _field_type(view, name)
 
 

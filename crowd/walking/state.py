@@ -1,6 +1,6 @@
 """The plain arrays that the kernels work on. Positions are float32 metres from the site's centre."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,12 @@ Person = Any
 Wall = Any
 Lanes = Any
 
-f32 = np.float32
+if TYPE_CHECKING:  # to the type checker, a kernel's numbers are plain ones
+    f32 = float
+    u32 = int
+else:
+    f32 = np.float32
+    u32 = np.uint32  # for indices, because numba tests each signed one for wrap-round
 NOBODY = -1
 
 TRAIL_ROWS = 4  # x, y, face_x and face_y

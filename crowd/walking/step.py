@@ -7,11 +7,11 @@ from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import aim, arrive
 from crowd.walking.lanes import WIDTH, store
 from crowd.walking.look import look
-from crowd.walking.lookup import locate, u32
+from crowd.walking.lookup import locate
 from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import home_cell, publish, sort_into_cells
 from crowd.walking.people import People, eight, one
-from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Person, Rules, Ways, f32
+from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Person, Rules, Ways, f32, u32
 from crowd.walking.walls import feel_walls, find_side, slide_along_walls
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street

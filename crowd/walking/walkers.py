@@ -33,6 +33,9 @@ class Movement(NamedTuple):
 class Walkers:
     """The people on the site. The order of `people` changes every second."""
 
+    index: Index
+    _spare: np.ndarray
+
     def __init__(self, rules: Rules, cells: Cells, ground: Ground, ways: Ways, threads: int = 1) -> None:
         self.rules, self.cells, self.ground, self.ways = rules, cells, ground, ways
         self.steps_per_s = round(1 / float(rules.dt))

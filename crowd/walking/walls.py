@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from crowd.walking.jit import inline
-from crowd.walking.lookup import locate, u32
-from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, Wall, f32
+from crowd.walking.lookup import locate
+from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, Wall, f32, u32
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out

@@ -93,12 +93,12 @@ def test_what_spanned_a_corridor_still_does_when_it_is_widened():
     assert wider.site.obstacles == ((12, 5, 13, 6), (15, 1, 16, 2))
 
 
-KEYS = (
-    "duration_s seed dt_s profile profile.body profile.speed_shares standard site site.corridor site.obstacles "
-    "site.walkable site.cell_m sources sources.start sources.start.to sources.start.area sources.start.kinds "
-    "sources.start.group_size sources.start.per_min sources.start.count sources.start.counts sources.start.via "
-    "sources.start.timetable exits.end.area exits.end.closed observers.camera.line kinds output include start_clock"
-)
+KEYS = """
+duration_s seed dt_s profile profile.body profile.speed_shares standard site site.corridor site.obstacles
+site.walkable site.cell_m sources sources.start sources.start.to sources.start.area sources.start.kinds
+sources.start.group_size sources.start.per_min sources.start.count sources.start.counts sources.start.via
+sources.start.timetable exits.end.area exits.end.closed observers.camera.line kinds output include start_clock
+"""
 SCALARS = st.one_of(
     st.booleans(), st.integers(-2, 9), st.floats(), st.sampled_from(["", "end", "POINT (1 1)", "²:٣"])
 )

@@ -1,0 +1,49 @@
+# `make demo` and `make test` set up their own environment. Choose its Python with PYTHON=python3.13.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CROWD := $(BIN)/crowd
+
+.PHONY: demo test lint verify validate profiles bench
+
+demo: $(VENV)/.base
+	$(CROWD) run khalid --out out/khalid
+
+test: $(VENV)/.extra-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The long studies, whose figures stand in docs/.
+verify: $(VENV)/.base
+	$(CROWD) verify --out out/verify
+	$(CROWD) verify --robustness --profile makkah --out out/robustness-makkah
+	$(CROWD) verify --robustness --profile lab --out out/robustness-lab
+
+validate: $(VENV)/.extra-bench
+	$(CROWD) validate --out out/validate
+	$(BIN)/python benchmarks/jupedsim_validation.py
+
+profiles: $(VENV)/.base
+	for name in makkah lab dense; do \
+		$(CROWD) calibrate $$name --out out/calibrate-$$name && \
+		cp out/calibrate-$$name/profile.toml crowd/scenario/profiles/$$name.toml || exit 1; \
+	done
+
+bench: $(VENV)/.extra-bench $(VENV)/.extra-test
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/grade_table.py
+	$(BIN)/python benchmarks/batch.py
+
+$(VENV)/.base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.extra-%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,90 @@
+"""One timing, in a process of its own so that its peak memory is its own. It prints a line of JSON.
+
+    python benchmarks/measure.py crowd|jupedsim CASE DENSITY PEOPLE STATE_FILE [THREADS] [bare]
+
+`crowd` saves its settled crowd in STATE_FILE, and `jupedsim` starts from that very crowd.
+"""
+
+import json
+import resource
+import sys
+from time import perf_counter
+
+import numpy as np
+import shapely
+from sites import scenario
+
+SETTLE_S = 6
+TIMED_S = 20  # or half of that for a million people
+PEER_WALL_S = 1.5
+PEER_RADIUS_M = 0.12  # its discs must fit wherever our ellipses stood
+
+
+def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
+    """Time `CrowdModel.step`, which is all that `crowd run` does each second."""
+    from crowd import CrowdModel
+
+    warm_up = CrowdModel(scenario("bottleneck", 1, 100))  # loads the compiled kernels
+    for _ in range(12):
+        warm_up.step()
+    started = perf_counter()
+    model = CrowdModel(tables, threads=threads)
+    setup_s = perf_counter() - started
+    for _ in range(SETTLE_S):
+        model.step()
+    if model.inside <= 100_000:
+        now = model.snapshot()
+        westward = model._roster["choice"][now["id"] - 1] == 1
+        np.save(state_file, np.column_stack([now["x"], now["y"], westward]))
+    person_s, started = 0, perf_counter()
+    for _ in range(TIMED_S if model.inside < 500_000 else TIMED_S // 2):
+        person_s += model.inside
+        model.step()
+    return {
+        "setup_s": setup_s,
+        "person_s_per_s": person_s / (perf_counter() - started),
+        "dt_s": model.setup.dt_s,
+    }
+
+
+def time_jupedsim(tables: dict, state_file: str) -> dict:
+    """Time the collision-free speed model at its default step, with no output and no measurement."""
+    import jupedsim as jps
+
+    started = perf_counter()
+    walkable = shapely.from_wkt(tables["site"]["walkable"])
+    simulation = jps.Simulation(model=jps.CollisionFreeSpeedModel(), geometry=walkable)
+    stages = [simulation.add_exit_stage(shapely.box(*exit_["area"])) for exit_ in tables["exits"]]
+    journeys = [simulation.add_journey(jps.JourneyDescription([stage])) for stage in stages]
+    for x, y, way in np.load(state_file):
+        goal = {"journey_id": journeys[int(way)], "stage_id": stages[int(way)]}
+        agent = jps.CollisionFreeSpeedModelAgentParameters(position=(x, y), radius=PEER_RADIUS_M, **goal)
+        simulation.add_agent(agent)
+    setup_s = perf_counter() - started
+    simulation.iterate()
+    steps, started = 0, perf_counter()
+    while perf_counter() - started < PEER_WALL_S:
+        steps += simulation.agent_count()
+        simulation.iterate()
+    dt_s = simulation.delta_time()
+    return {"setup_s": setup_s, "person_s_per_s": steps * dt_s / (perf_counter() - started), "dt_s": dt_s}
+
+
+def main(
+    program: str, case: str, density: str, people: str, state_file: str, threads: str = "1", bare: str = ""
+) -> None:
+    """Print the timing."""
+    tables = scenario(case, float(density), int(people), watched=not bare)
+    found = (
+        time_crowd(tables, state_file, int(threads))
+        if program == "crowd"
+        else time_jupedsim(tables, state_file)
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(
+        json.dumps({**found, "steps_per_s": found["person_s_per_s"] / found["dt_s"], "peak_gb": peak / 1e9})
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,39 @@
+"""The sites and crowds on which speed is measured."""
+
+import math
+
+import shapely
+
+CASES = ("one-way", "counterflow", "bottleneck")
+RUN_OFF_M = 50  # so that nobody reaches an exit while the clock runs
+DOOR_M = 4
+
+
+def scenario(case: str, density: float, people: int, watched: bool = True) -> dict:
+    """Return a street four times as long as wide, filled at a density, with an observer across it."""
+    width = round(math.sqrt(people / density / 4))
+    length = people / density / width
+    start, end = -RUN_OFF_M if case == "counterflow" else 0, length + RUN_OFF_M
+    walkable = shapely.box(start, 0, end, width)
+    if case == "bottleneck":
+        wall = shapely.box(length, 0, length + 1, width)
+        walkable -= wall - shapely.box(length, (width - DOOR_M) / 2, length + 1, (width + DOOR_M) / 2)
+    to = {"east": 0.5, "west": 0.5} if case == "counterflow" else "east"
+    middle = length / 2
+    camera = {
+        "name": "camera",
+        "area": [middle - 5, 0, middle + 5, width],
+        "line": [middle, 0, middle, width],
+    }
+    return {
+        "duration_s": 3600,
+        # Three square kilometres at the default cell would need 8 GB.
+        "site": {"walkable": walkable.wkt, "cell_m": 0.1 if walkable.area < 1e6 else 0.25},
+        "exits": [
+            {"name": "east", "area": [end - 1, 0, end, width]},
+            {"name": "west", "area": [start, 0, start + 1, width]},
+        ],
+        "sources": [{"name": "crowd", "area": [0, 0, length, width], "to": to, "count": people}],
+        "observers": [camera] if watched else [],
+        "output": {"maps": watched},
+    }

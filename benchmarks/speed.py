@@ -1,0 +1,152 @@
+"""crowd and JuPedSim side by side, and crowd's threads, instruments and start-up. It prints Markdown tables.
+
+    python benchmarks/speed.py [peer] [threads] [instruments] [million] [start] [--people N ...]
+
+It needs the `bench` extra and an idle machine.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+from sites import CASES
+
+DENSITIES = (0.3, 1.5, 4)
+MOST_FOR_PEER = 100_000
+REPEATS = 3
+ONE_STEP = "import crowd; crowd.CrowdModel('khalid').step()"
+# Between them, a count, a stream, a gate, a group and a choice of exits use every kernel.
+EVERY_KERNEL = """
+import crowd
+crowd.run("khalid", {
+    "duration_s": 40, "sources.hotels.count": 200, "sources.hotels.group_size": 2,
+    "sources.hotels.to": ["haram", "side"], "exits.side.area": [20, 0, 22, 1],
+    "gates.g": {"line": [10, 0, 10, 12], "per_min": 9},
+})
+"""
+
+
+def measure(folder: str, program: str, case: str, density: float, people: int, *more: object) -> dict:
+    """Return one timing from a fresh process."""
+    script = Path(__file__).with_name("measure.py")
+    arguments = map(str, (script, program, case, density, people, Path(folder, "state.npy"), *more))
+    done = subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.PIPE)
+    return json.loads(done.stdout)
+
+
+def row(*cells: object) -> None:
+    """Print a row of a table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    """Start a table."""
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def peer(folder: str, sizes: list[int]) -> None:
+    """Both programs on one core. Each pair of figures is crowd's, then JuPedSim's."""
+    heading(
+        "People",
+        "Case",
+        "/m²",
+        "Million agent-steps/s",
+        "Ratio",
+        "Thousand person-s/s",
+        "Set-up, s",
+        "Peak GB",
+    )
+    for people, case, density in product(sizes, CASES, DENSITIES):
+        programs = ("crowd", "jupedsim") if people <= MOST_FOR_PEER else ("crowd",)
+        found = [measure(folder, program, case, density, people) for program in programs]
+        steps, person_s, setup_s, peak = (
+            " / ".join(f"{each[key] / unit:{form}}" for each in found)
+            for key, unit, form in (
+                ("steps_per_s", 1e6, ".2f"),
+                ("person_s_per_s", 1e3, ".1f"),
+                ("setup_s", 1, ".1f"),
+                ("peak_gb", 1, ".2f"),
+            )
+        )
+        ratio = f"{found[0]['steps_per_s'] / found[1]['steps_per_s']:.0f}" if len(found) > 1 else ""
+        row(f"{people:,}", case, density, steps, ratio, person_s, setup_s, peak)
+
+
+def threads(folder: str, _: list[int]) -> None:
+    """Two threads against one."""
+    runs = [
+        [measure(folder, "crowd", "one-way", 1.5, 100_000, n)["steps_per_s"] for n in (1, 2)]
+        for _ in range(REPEATS)
+    ]
+    one, two = map(median, zip(*runs, strict=True))
+    heading("100,000 people: one thread, million agent-steps/s", "Two threads", "Ratio")
+    row(f"{one / 1e6:.2f}", f"{two / 1e6:.2f}", f"{two / one:.2f}")
+
+
+def instruments(folder: str, _: list[int]) -> None:
+    """The observer and maps, against neither."""
+    heading("/m², 10,000 people", "Bare, ns an agent-step", "With observer and maps", "Added")
+    for density in DENSITIES:
+        runs = [
+            [
+                1e9 / measure(folder, "crowd", "one-way", density, 10_000, 1, bare)["steps_per_s"]
+                for bare in ("bare", "")
+            ]
+            for _ in range(REPEATS)
+        ]
+        bare, watched = map(median, zip(*runs, strict=True))
+        row(density, f"{bare:.0f}", f"{watched:.0f}", f"{watched / bare - 1:.0%}")
+
+
+def million(folder: str, _: list[int]) -> None:
+    """A million people at 1.5 /m²."""
+    heading("Threads", "Times real time", "ns an agent-step", "Set-up, s", "Peak GB")
+    for count in (1, 2):
+        found = measure(folder, "crowd", "one-way", 1.5, 1_000_000, count)
+        speed, cost = found["person_s_per_s"] / 1e6, 1e9 / found["steps_per_s"]
+        row(count, f"{speed:.2f}", f"{cost:.0f}", f"{found['setup_s']:.0f}", f"{found['peak_gb']:.2f}")
+
+
+def start(folder: str, _: list[int]) -> None:
+    """Whole processes, with an empty cache of compiled kernels and then a full one."""
+
+    def seconds(*arguments: str) -> float:
+        started = perf_counter()
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL, env=environment)
+        return perf_counter() - started
+
+    heading("Process", "Seconds")
+    row("Compile every kernel, and run 40 s", f"{seconds('-c', EVERY_KERNEL):.1f}")
+    row(
+        "Take the first step of `khalid`, and exit",
+        f"{median(seconds('-c', ONE_STEP) for _ in range(REPEATS)):.2f}",
+    )
+    row("`crowd --help`", f"{median(seconds('-m', 'experiments.cli', '--help') for _ in range(REPEATS)):.2f}")
+
+
+def main() -> None:
+    """Run the chosen parts."""
+    parts = {part.__name__: part for part in (peer, threads, instruments, million, start)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--people", nargs="+", type=int, default=[1_000, 10_000, 100_000, 1_000_000])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.parts or parts:
+            parts[name](folder, arguments.people)
+
+
+if __name__ == "__main__":
+    main()
