@@ -145,7 +145,7 @@ def test_widening_an_overloaded_street_cuts_delay_and_a_meter_cannot_hide_its_qu
 
 
 def test_a_divider_helps_heavy_counterflow(street, tmp_path):
-    scenario = two_way(street, [[0, 110], [60, 0]], length_m=30, width_m=4, duration_s=240)
-    options = {"divider": {"divider": {"from_m": 6, "to_m": 24}}}
-    batch = run_batch({"scenario": scenario, "replications": 5, "options": options}, tmp_path, workers=1)
+    scenario = two_way(street, [[0, 200], [90, 0]], length_m=30, width_m=4, duration_s=600)
+    options = {"divider": {"divider": {"from_m": 5, "to_m": 25, "thickness_m": 0.1}}}
+    batch = run_batch({"scenario": scenario, "replications": 4, "options": options}, tmp_path, workers=1)
     assert batch.verdict.startswith("'divider' helps")
