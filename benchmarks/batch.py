@@ -44,7 +44,7 @@ def command_s(*arguments: object) -> float:
 
 def speedup(folder: Path, quick: bool) -> bool:
     """Time the same batch on one worker and on two."""
-    runs, path = 4 if quick else 40, folder / "street.toml"
+    runs, path = 4 if quick else 80, folder / "street.toml"
     path.write_text(tomli_w.dumps(widening(100, 12, 20 if quick else 600, runs)))
     one, two = (command_s(path, "--workers", n, "--no-report", "--out", folder / str(n)) for n in (1, 2))
     same = (folder / "1" / "results.csv").read_bytes() == (folder / "2" / "results.csv").read_bytes()

@@ -82,7 +82,7 @@ def headline(ranking: pd.DataFrame, measure: str) -> str:
         place = "and ranks first" if best["rank"] == 1 else "while those that rank higher are less certain"
         return f"'{best['option']}' {sure}, {place}. {best['finding']}"
     if options["verdict"].isin([INCOMPLETE, UNKNOWN]).all():
-        return f"No verdict. {options.iloc[0]['finding']}"
+        return "No verdict. '{option}': {finding}".format(**options.iloc[0])
     if (options["verdict"] == SAME).all():
         return f"There is no detectable difference in {label} between any option and the baseline."
     return f"No option is shown to improve {label} without a drawback that rules it out."

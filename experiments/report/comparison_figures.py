@@ -20,6 +20,7 @@ from experiments.report.map_layers import draw_layer, layer_key
 MOST_ROWS = 30
 MOST_MAPS = 12
 MOST_FACTORS = 6
+KEY_LABEL_IN = 0.25  # under many maps, the layout would push the key's label off the figure
 DODGE = 0.008  # of the axis, between options, so that their intervals do not hide each other
 PANELS = (TIME_SPENT, "longest_queue", CROWDED, "peak_local_density_per_m2")
 SENSE_COLOURS = {1: style.SERIES_COLOURS[0], -1: style.SERIES_COLOURS[1], 0: style.MUTED}
@@ -123,4 +124,6 @@ def maps(batch: Batch) -> Figure | None:
     for spare in panels[len(areas) :]:
         spare.set_axis_off()
     layer_key(figure, list(panels), image, "grade", standard)
+    spare_below = KEY_LABEL_IN / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, spare_below, 1, 1 - spare_below))
     return figure
