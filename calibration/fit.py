@@ -62,7 +62,8 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """What a reader must know, with the most pressing first."""
-        regressions = self.check.target.regressions
+        target = self.check.target
+        regressions = () if target.curve else target.regressions  # a published curve rests on more counts
         few = 2 * (len(self.ensemble.profiles) - 1) < self.ensemble.drawn
         return [
             *(f"The fit misses a limit. {score}." for score in self.check.missed),

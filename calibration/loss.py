@@ -40,7 +40,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> list[list[list[Reading]]]:
     """Return the readings by profile, rig and run."""
-    runs = [rig.runs(effort) for rig in rigs]
+    runs: list[Sequence[Rig]] = [rig.runs(effort) for rig in rigs]
     seeded = [
         (run, int(np.random.SeedSequence([*stream, rigs.index(rig), repeat]).generate_state(1)[0]))
         for rig, own in zip(rigs, runs, strict=True)

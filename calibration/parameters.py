@@ -40,9 +40,9 @@ RANGES = {
     "shoulders_m": (SMALLEST_BODY.shoulders_m, 0.62, 0.035),
     "chest_m": (SMALLEST_BODY.chest_m, 0.38, 0.025),
     "sidestep_m_s": (0.1, 0.4, 0.05),  # any brisker, and people swing from side to side
-    "oncoming_scale": (0.6, 4.0, 0.4),
+    "oncoming_scale": (0.6, 4.0, 0.25),
     "wall_buffer_m": (0.03, 0.35, 0.04),
-    "keep_urge": (0.3, 3.0, 0.35),
+    "keep_urge": (0.3, 3.0, 0.25),
 }
 ONE_WAY = ("free_speed_m_s", "free_speed_sd_m_s", "standstill_gap_m", *SHARES, "path_width", "side_discount")
 

@@ -31,7 +31,7 @@ class Effort(Enum):
 
 STREET_WIDTHS_M = {
     Effort.QUICK: (6.0,),
-    Effort.CAREFUL: (4.0, 7.0, 12.0),
+    Effort.CAREFUL: (5.0, 9.0, 16.0),  # walls cost a share that goes as 1 / width, so these centre on 8 m
     Effort.CHECK: (4.0, 6.0, 8.0, 12.0, 16.0),
 }
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from calibration.loss import Misfit, simulate
-from calibration.parameters import Array, Space
+from calibration.parameters import Array, Space, usual_spreads
 from calibration.rigs import Effort, Ring
 from calibration.search import Evaluate, Optimum
 from calibration.trials import Progress, Reader
@@ -18,6 +18,7 @@ CONFIDENCE = 0.95
 SAMPLES = 4000
 # The spread that is left, as a share of the prior's, below which each verdict holds.
 VERDICTS = {"pinned down": 0.5, "narrowed": 0.8, "left open": np.inf}
+HELD = 0.2  # a prior narrower than this share of the usual one fixes its parameter
 CORRECTIONS = 2
 BAND_DENSITIES = 9
 BAND_PER_M2 = (0.2, 3.0)  # at least, so that the band shows how little light traffic says about a jam
@@ -52,6 +53,13 @@ def parameter_table(space: Space, optimum: Optimum, seed: int) -> pd.DataFrame:
         for offsets in (noise, noise @ np.linalg.cholesky(covariance(optimum)).T)
     )
     left = (after.std() / before.std()).to_numpy()
+    usual = usual_spreads(*space.names)
+    verdicts = [
+        "held by the target"
+        if space.spreads[name] < HELD * usual[name]
+        else next(word for word, most in VERDICTS.items() if share < most)
+        for name, share in zip(space.names, left, strict=True)
+    ]
     return pd.DataFrame(
         {
             "parameter": space.names,
@@ -59,7 +67,7 @@ def parameter_table(space: Space, optimum: Optimum, seed: int) -> pd.DataFrame:
             "low": after.quantile((1 - CONFIDENCE) / 2).round(3).to_numpy(),
             "high": after.quantile((1 + CONFIDENCE) / 2).round(3).to_numpy(),
             "spread_left": left,
-            "verdict": [next(word for word, most in VERDICTS.items() if share < most) for share in left],
+            "verdict": verdicts,
         }
     )
 
@@ -71,7 +79,7 @@ def draw_ensemble(
 
     The acceptable positions lie along a curved valley, so a draw that misses is first pulled back into it.
     """
-    best, slopes, spread = optimum.best, sum(optimum.slopes) / 2, covariance(optimum)
+    best, slopes, spread = optimum.best, np.mean(optimum.slopes, axis=0), covariance(optimum)
     rng = np.random.default_rng([seed, DRAWS])
     offsets = rng.normal(size=(draws, len(best.position))) @ np.linalg.cholesky(spread).T
     positions = list(np.clip(best.position + offsets, *space.bounds))

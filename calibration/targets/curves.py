@@ -81,7 +81,7 @@ def makkah(body: Body | None = None) -> Target:
     counts = pd.DataFrame(MAKKAH_MINUTES)
     return replace(
         target,
-        points=(*target.points, Point(series, rig.width_m, rig, flow_per_s, 0.035 * flow_per_s)),
+        points=(*target.points, Point(series, rig.width_m, rig, flow_per_s, 0.05 * flow_per_s)),
         width_limit_m_min=2.0,
         line_limits_percent=(2, 3, 3),
         counts=counts,

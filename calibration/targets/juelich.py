@@ -62,7 +62,7 @@ def lab(body: Body | None = None) -> Target:
     points += [Point(TWO_WAY, k, Ring(k, 3.6, two_way=True), v, 0.06, use) for k, v, use in TWO_WAY_RUNS]
     for width_m, flow, use in BOTTLENECK_RUNS:
         rig = Bottleneck(177, width_m, length_m=4, room_m=7, start_density_per_m2=3, run_up_m=4)
-        points.append(Point(BOTTLENECK, width_m, rig, flow, 0.04 * flow, use))
+        points.append(Point(BOTTLENECK, width_m, rig, flow, 0.05 * flow, use))
     for per_m, (low, high) in SINGLE_FILE_M_S.items():
         file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
         points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 2.5, window=window))

@@ -202,5 +202,5 @@ def _scatter(density: Array, speed: Array) -> float:
 
 def _run_length(residuals: Array) -> float:
     """Return how many successive rows are worth one independent count."""
-    lag = float(np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-12), 0, 0.95))
+    lag = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-12), 0, 0.95))
     return (1 + lag) / (1 - lag)

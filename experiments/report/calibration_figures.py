@@ -45,7 +45,13 @@ def _compare(axes: Axes, series: Series, rows: pd.DataFrame) -> None:
         if len(own := rows[rows["basis"] == basis]):
             axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1)
             axes.plot(
-                own["x"], own["simulated"], marker, color=colour, markersize=5, label=f"Simulated: {basis}"
+                own["x"],
+                own["simulated"],
+                marker,
+                color=colour,
+                markersize=8,
+                alpha=0.6,
+                label=f"Simulated: {basis}",
             )
     quantity = series.measure.partition("_")[0].title()
     axes.set(title=series.title, xlabel=series.x_label, ylabel=f"{quantity}, {series.unit}")
