@@ -42,6 +42,14 @@ def stall_warning(result: Result) -> str | None:
     )
 
 
+def limits_and_readings(result: Result) -> tuple[list[str], list[str]]:
+    """Part a run's notes into its limits and how its files were read, which would otherwise bury them."""
+    scenario = result.scenario
+    read = (*scenario.site.notes, *(note for source in scenario.sources for note in source.notes))
+    readings = [note for note in result.notes if note.endswith(read)]
+    return [note for note in result.notes if note not in readings], readings
+
+
 def people(count: int) -> str:
     """Return "1 person" or "1,200 people"."""
     return f"{count:,} {'person' if count == 1 else 'people'}"
@@ -81,8 +89,8 @@ def _time_at_grades(result: Result) -> Iterator[str]:
         return
     shares, standard = times / times.sum(), result.scenario.standard
     limit_d, limit_e = standard.density_limits_per_m2[3:]
-    text = f"By density, people were most often at grade {shares.idxmax()}"
-    text += f" on the A (best) to F scale of {standard.title}. "
+    text = f"By density, people were most often at grade {shares.idxmax()} ({percent(shares.max())} of their "
+    text += f"time), on the scale of {standard.title} from A (best) to F. "
     if not shares[["E", "F"]].any():
         yield text + f"Nobody met grade E or F (over {limit_d:.2f} persons/m²)."
     else:
@@ -101,12 +109,15 @@ def _observers(result: Result) -> Iterator[str]:
             continue
         length = "minute" if worst["interval_s"] == 60 else span(worst["interval_s"])
         start = moment(result.scenario, worst["start_s"], seconds=bool(worst["start_s"] % 60))
-        grades = rows[columns.LOS].value_counts(normalize=True)
+        # The empty street before and after a short wave would otherwise make its commonest grade A.
+        seen = (rows[columns.DENSITY] > 0) | (rows[columns.FLOW] > 0)
+        grades = rows.loc[seen, columns.LOS].value_counts(normalize=True)
         yield (
             f"At observer '{name}', the densest {length} began at {start}: "
             f"{worst[columns.DENSITY]:.2f} persons/m² (grade {worst[columns.LOS_DENSITY]}), with a flow of "
             f"{worst[columns.FLOW]:.0f} persons/m/min. Its commonest overall grade was {grades.idxmax()} "
-            f"({percent(grades.max())} of intervals), and its worst was {max(grades[grades > 0].index)}."
+            f"({percent(grades.max())} of intervals with people), and its worst was "
+            f"{max(grades[grades > 0].index)}."
         )
     counted = series.counted(result)
     jammed = (counted[columns.LOS_DENSITY] == "F") & counted[columns.LOS].isin(list("ABCD"))

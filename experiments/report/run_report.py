@@ -11,7 +11,7 @@ from crowd.service import columns
 from crowd.site.layout import walkable_area
 from experiments.report import run_figures, run_tables, series
 from experiments.report.clock import moment
-from experiments.report.findings import findings, people, percent, stall_warning
+from experiments.report.findings import findings, limits_and_readings, people, percent, stall_warning
 from experiments.report.five_plots import five_plots
 from experiments.report.page import embed_figure, render_page
 from experiments.report.people_figure import snapshot_figure, top_speed_m_s
@@ -32,11 +32,14 @@ def write_report(result: Result, folder: str | Path, recorder: Recorder | None =
             name: embed_figure(figure, name, caption, scratch / "figures")
             for name, figure, caption in _figures(result)
         }
+        limits, readings = limits_and_readings(result)
         values = {
             "title": result.scenario.name,
             "result": result,
             "warning": stall_warning(result),
             "findings": findings(result),
+            "limits": limits,
+            "readings": readings,
             "tables": run_tables,
             "percent": percent,
             "figures": figures,

@@ -20,7 +20,7 @@ Rows = list[list[str]]
 def headlines(result: Result) -> list[tuple[str, str]]:
     """Return the few figures that open the report, each with its label."""
     summary, times = result.summary, person_min_by_grade(result)
-    items = [(number(summary["arrived"]), "people arrived")]
+    items = [(number(summary["arrived"]), "people arrived at the site")]
     if not result.scenario.site.period_m:
         items.append((number(summary["exited"]), "got through"))
     if summary["delay_mean_s"] is not None:

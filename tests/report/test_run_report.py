@@ -47,6 +47,26 @@ def test_findings_give_the_runs_own_figures(result):
     assert run_tables.observer_rows(result)[0][:2] == ["eye", "50"]
 
 
+def test_notes_on_reading_files_stand_apart_from_the_limits(page_of, result):
+    heading = "How the plan and counts were read"
+    noted = crowd.run(ROOM, {"duration_s": 2, "site.notes": ["In feet."], "sources.in.notes": ["Row 2."]})
+    limits, readings = page_of(noted).split(heading)
+    assert [
+        (text in limits, text in readings) for text in ("In feet.", "Row 2.", "Ramadan evenings, not")
+    ] == [
+        (False, True),
+        (False, True),
+        (True, False),
+    ]
+    assert heading not in page_of(result)
+
+
+def test_an_observers_commonest_grade_leaves_out_its_empty_intervals():
+    late = crowd.run(ROOM, {"sources.in.start_delay_s": [100, 100]})
+    assert series.counted(late)["los"].mode().tolist() == ["A"]
+    assert re.search("commonest overall grade was [B-F]", " ".join(experiments.findings(late)))
+
+
 def test_an_empty_site_after_clearing_does_not_improve_the_grades(result):
     assert len(result.observations) == 60
     assert len(series.counted(result)) == np.ceil(result.summary["simulated_s"] / 10)
