@@ -1,15 +1,14 @@
-"""The table of `crowd validate` for JuPedSim's collision-free speed model, at its defaults but for speed.
+"""The Jülich table of `crowd validate` for JuPedSim's collision-free speed model: defaults, but 1.55 m/s.
 
-    python benchmarks/jupedsim_validation.py [lab] [makkah]
+    python benchmarks/jupedsim_validation.py
 
 JuPedSim has no periodic corridor, so each ring here is a circle of the same width, 40 m round. Each figure is
-one run, and a street is 4 m wide.
+one run.
 """
 
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import jupedsim as jps
@@ -19,14 +18,13 @@ import shapely
 from calibration.check import check
 from calibration.rigs import BLOCKED_S, LONGEST_DRAIN_S, STANDSTILL_M_S, Drain, Reading, Rig, Ring
 from calibration.trials import Progress, Trial
-from calibration.validation import CROWDS, SEED, measured_crowd
+from calibration.validation import SEED, measured_crowd
 from crowd.observe.protocol import Tallies
 from experiments.report.calibration import FIGURE_HEADERS, SCORE_HEADERS, figure_rows, score_rows, text_table
 
-FREE_SPEED_M_S = {"lab": 1.55, "makkah": 65.57 / 60}
+FREE_SPEED_M_S = 1.55
 RADIUS_M = jps.CollisionFreeSpeedModelAgentParameters().radius
 ROUND_M = 40.0
-STREET_M = 4.0
 WARM_UP_S, WATCH_S = 30, 30
 LOOKS_PER_S = 4
 AIM_M = 1.0  # how far along the circle people aim
@@ -35,26 +33,19 @@ AIM_M = 1.0  # how far along the circle people aim
 class JuPedSim:
     """Reads trials with JuPedSim. It has no use for their profiles."""
 
-    def __init__(self, free_speed_m_s: float) -> None:
-        self._free_speed_m_s = free_speed_m_s
-
     def read(self, trials: Sequence[Trial], progress: Progress | None = None) -> list[Reading]:
         """Return a reading for each trial. The repeats of a rig share one run."""
-        return [_read(_narrowed(trial.rig), self._free_speed_m_s) for trial in trials]
-
-
-def _narrowed(rig: Rig) -> Rig:
-    return replace(rig, width_m=min(rig.width_m or STREET_M, STREET_M)) if isinstance(rig, Ring) else rig
+        return [_read(trial.rig) for trial in trials]
 
 
 @cache
-def _read(rig: Rig, free_speed_m_s: float) -> Reading:
-    reading = _circle(rig, free_speed_m_s) if isinstance(rig, Ring) else _drain(rig, free_speed_m_s)
+def _read(rig: Rig) -> Reading:
+    reading = _circle(rig) if isinstance(rig, Ring) else _drain(rig)
     print(".", end="", file=sys.stderr, flush=True)
     return reading
 
 
-def _circle(ring: Ring, free_speed_m_s: float) -> Reading:
+def _circle(ring: Ring) -> Reading:
     assert ring.width_m
     rng, radius_m = np.random.default_rng(SEED), ROUND_M / (2 * math.pi)
     outer, inner = (shapely.Point(0, 0).buffer(radius_m + side * ring.width_m / 2, 16) for side in (1, -1))
@@ -64,7 +55,7 @@ def _circle(ring: Ring, free_speed_m_s: float) -> Reading:
     else:
         points = _scattered(outer - inner, count)
     simulation = jps.Simulation(model=jps.CollisionFreeSpeedModel(), geometry=outer - inner)
-    people = _populate(simulation, simulation.add_direct_steering_stage(), points, free_speed_m_s)
+    people = _populate(simulation, simulation.add_direct_steering_stage(), points)
     sense = rng.permutation(np.resize([1, -1] if ring.two_way else [1], count))
     walked_m = []
     for _ in range((WARM_UP_S + WATCH_S) * LOOKS_PER_S):
@@ -81,11 +72,11 @@ def _circle(ring: Ring, free_speed_m_s: float) -> Reading:
     return Reading(speed_m_s, ring.density_per_m2, stalled=speed_m_s < STANDSTILL_M_S)
 
 
-def _drain(rig: Drain, free_speed_m_s: float) -> Reading:
+def _drain(rig: Drain) -> Reading:
     course = rig.course()
     simulation = jps.Simulation(model=jps.CollisionFreeSpeedModel(), geometry=course.walkable)
     points = _scattered(course.start, rig.people)
-    people = _populate(simulation, simulation.add_exit_stage(course.exit), points, free_speed_m_s)
+    people = _populate(simulation, simulation.add_exit_stage(course.exit), points)
     last_y, crossed = dict(zip(people, points.imag, strict=True)), set()
     seconds: list[np.ndarray] = []  # crossings, person-seconds and metres made good
     while len(crossed) < rig.people and len(seconds) < LONGEST_DRAIN_S:
@@ -117,7 +108,7 @@ def _scattered(room: shapely.Geometry, count: int) -> np.ndarray:
     return np.array([complex(*point) for point in points])
 
 
-def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray, free_speed_m_s: float) -> list[int]:
+def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray) -> list[int]:
     journey = simulation.add_journey(jps.JourneyDescription([stage]))
     return [
         simulation.add_agent(
@@ -125,7 +116,7 @@ def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray, free_s
                 position=(point.real, point.imag),
                 journey_id=journey,
                 stage_id=stage,
-                desired_speed=free_speed_m_s,
+                desired_speed=FREE_SPEED_M_S,
             )
         )
         for point in points
@@ -134,14 +125,12 @@ def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray, free_s
 
 def main() -> None:
     """Print the tables."""
-    for name in sys.argv[1:] or CROWDS:
-        target = measured_crowd(name, fitted=False)
-        found = check(JuPedSim(FREE_SPEED_M_S[name]), target, target.space.guess, SEED)
-        # Other widths, video counts and repeats were not simulated, so only each series' first score is true.
-        scores = {row[0]: row for row in reversed(score_rows(found)[:-1])}
-        print(f"{CROWDS[name]}: JuPedSim {jps.__version__} at {FREE_SPEED_M_S[name]:.2f} m/s")
-        print(text_table(FIGURE_HEADERS, figure_rows(found)), end="\n\n")
-        print(text_table(SCORE_HEADERS, list(reversed(scores.values()))), end="\n\n", flush=True)
+    target = measured_crowd("lab", fitted=False)
+    found = check(JuPedSim(), target, target.space.guess, SEED)
+    print(f"\nJuPedSim {jps.__version__} at {FREE_SPEED_M_S} m/s")
+    print(text_table(FIGURE_HEADERS, figure_rows(found)), end="\n\n")
+    # The last score counts stalled runs, and would count each five times.
+    print(text_table(SCORE_HEADERS, score_rows(found)[:-1]))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from calibration.parameters import (
     space_for,
     usual_spreads,
 )
-from calibration.regression import Regression, regress_all
+from calibration.regression import MIN_POINTS, Regression, regress_all
 from calibration.rigs import Bottleneck, Ring
 from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S, straight_line
 from calibration.targets.target import WIDTH_AXIS, Point, Series, Target, street_series
@@ -29,6 +29,7 @@ from crowd.scenario.load import naming
 from crowd.service.columns import DENSITY, FLOW, SPEED
 
 BINS = 10
+SPARSE_PER_M2 = 0.1  # below this a camera sees a head or two, and flow over density is no speed
 WIDER_PRIOR = 1.5  # the first guess comes from the counts themselves, so it must not count for much
 LEAVE_OUT_EVERY = 4
 LIMIT_M_MIN = 4.0  # the RMSE that passes, beyond twice the counts' own standard error
@@ -58,6 +59,13 @@ def table_target(
 
 def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> Target:
     """Return the target of rows with `density_per_m2` and `speed_m_min`, in the order counted."""
+    notes = []
+    sparse = counts[DENSITY] < SPARSE_PER_M2
+    if sparse.any() and counts.loc[~sparse, SPEED].count() >= MIN_POINTS:
+        notes.append(
+            f"{sparse.sum():,} rows below {SPARSE_PER_M2:g} /m² are not used: they rest on too few people."
+        )
+        counts = counts[~sparse]
     regressions = regress_all(counts[DENSITY], counts[SPEED] / 60)
     counts = counts.dropna(subset=[DENSITY, SPEED])
     density, speed = counts[DENSITY].to_numpy(dtype=float), counts[SPEED].to_numpy(dtype=float) / 60
@@ -107,9 +115,9 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
         limits=tuple(limits),
         measured_density_per_m2=(low, high),
     )
-    note = f"{left_out.sum():,} of {len(density):,} rows are left out to check against."
+    notes.append(f"{left_out.sum():,} of {len(density):,} rows are left out to check against.")
     points.sort(key=lambda point: point.x)
-    return Target(tuple(points), space, counts=counts, regressions=tuple(regressions), notes=(note,))
+    return Target(tuple(points), space, counts=counts, regressions=tuple(regressions), notes=tuple(notes))
 
 
 def with_bottlenecks(

@@ -69,6 +69,13 @@ def test_rows_left_out_do_not_reach_the_fitted_points():
     assert [p.measured for p in clean.points] != [p.measured for p in other.points]
 
 
+def test_a_nearly_empty_minute_does_not_drag_the_free_speed_down():
+    counts = pd.DataFrame({"density_per_m2": [0.02, *DENSITY], "speed_m_min": [0, *SPEED]})
+    target = counts_target(counts, "t")
+    assert 60 * target.space.guess.free_speed_m_s == pytest.approx(80, rel=0.01)
+    assert "not used" in target.notes[0]
+
+
 def test_noisy_counts_get_wider_tolerances():
     def tolerance(noise):
         speed = SPEED + np.random.default_rng(1).normal(0, noise, len(SPEED))
