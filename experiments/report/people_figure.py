@@ -75,6 +75,7 @@ def snapshot_figure(people: pd.DataFrame, area: shapely.Geometry, top_m_s: float
     box = close_up(people, area)
     heights_in = [map_height_in(area.bounds), *([min(map_height_in(box), 3.4)] if box else [])]
     figure = style.new_figure(WIDTH_IN, sum(heights_in) + 0.75 * len(heights_in) + 0.7)
+    figure.set_layout_engine("constrained", h_pad=0.1)  # with less, maps of fixed shape push the title off
     panels = figure.subplots(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
     one_in = -(-len(people) // MOST_DRAWN) or 1
     draw_ground(panels[0], area)
