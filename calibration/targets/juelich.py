@@ -65,7 +65,7 @@ def lab(body: Body | None = None) -> Target:
         points.append(Point(BOTTLENECK, width_m, rig, flow, 0.05 * flow, use))
     for per_m, (low, high) in SINGLE_FILE_M_S.items():
         file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
-        points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 2.5, window=window))
+        points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 4, window=window))
     densities = [point.x for point in points if point.series in (ONE_WAY, TWO_WAY)]
     guess = Profile(
         name="lab",
