@@ -41,7 +41,7 @@ class Reading:
         """Build the model without stepping it, and return a verdict. Raise what a run would."""
         from crowd.control.roster import expected_people
         from crowd.model import CrowdModel
-        from crowd.observe.caveats import open_ended_gates
+        from crowd.observe.drawing_faults import drawing_faults
 
         if self.fault:
             raise self.fault
@@ -52,7 +52,7 @@ class Reading:
                 return ["Not ready to run: it has no [[sources]]. Read places for them off the drawing."]
             model = CrowdModel(scenario)
         return [
-            *open_ended_gates(scenario, model._world),
+            *drawing_faults(scenario, model._world),
             f"Ready to run: about {expected_people(scenario):,.0f} people in {scenario.duration_s:,.0f} s.",
         ]
 

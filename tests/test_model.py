@@ -119,6 +119,10 @@ def test_a_new_run_clears_away_old_figures_but_not_the_users_own(tmp_path):
     assert not (tmp_path / "report.html").exists()
 
 
+def test_a_frame_rate_that_almost_divides_the_run_is_written(tmp_path):
+    assert tracked(street(duration_s=60), tmp_path, 0.33333333)[1]["frame"].max() == 20
+
+
 def test_projected_coordinates_change_nothing():
     def walk(x, y):
         corners = [(0, 0), (20, 0), (20, 9), (17, 9), (17, 3), (0, 3), (0, 0)]

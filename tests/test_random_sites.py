@@ -105,3 +105,10 @@ def test_a_fence_thinner_than_a_cell_is_walked_round(cell_m, tmp_path):
     scenario = street(width_m=8, duration_s=300, source={"count": 40})
     scenario["site"] |= {"cell_m": cell_m, "obstacles": [[10.03, 0, 10.032, 6], [14.03, 2, 14.032, 8]]}
     assert_sound(scenario, tmp_path)
+
+
+@pytest.mark.parametrize("x", [29, 29.3, 29.9])
+def test_a_wheelchair_reaches_a_shallow_exit_against_a_wall(x, tmp_path):
+    scenario = street(source={"count": 2, "kinds": "wheelchair"})
+    scenario["exits"][0]["area"] = [x, 0, 30, 4]
+    assert_sound(scenario, tmp_path)

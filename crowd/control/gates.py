@@ -70,7 +70,7 @@ class Meter:
 
 
 class Gates(dict[str, Meter]):
-    """The gates by name, and the state of every barrier."""
+    """The gates by name, and the state of every barrier. `holding` tells which are keeping people back."""
 
     def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], ground: Ground) -> None:
         super().__init__(
@@ -78,22 +78,25 @@ class Gates(dict[str, Meter]):
             for gate, barrier in zip(gates, barriers, strict=False)
         )
         self.barriers, self.states, self._permits = barriers, ground.barriers, ground.permits
+        self.holding = np.zeros(len(barriers), dtype=np.bool_)
 
     def operate(self, time_s: int, people: People, density_of: Callable[[str], float]) -> None:
         """Set every barrier for the coming second. Permits go to the nearest of those who approach."""
         for number, barrier in enumerate(self.barriers):
-            self.states[number] = SHUT if barrier.reopens_in_s(time_s) else OPEN
+            self.holding[number] = barrier.reopens_in_s(time_s) > 0
+            self.states[number] = SHUT if self.holding[number] else OPEN
         if self:
             self._permits[people.column("id")] = 0
         for number, meter in enumerate(self.values()):
             meter.react(time_s, density_of)
             allowance = meter.allowance(time_s)
             if meter.held or meter.is_red(time_s) or allowance == 0:
-                self.states[number] = SHUT
+                self.states[number], self.holding[number] = SHUT, True
             elif allowance is not None and self.states[number] == OPEN:
                 self.states[number] = METERED
                 rows, distances = np.empty(people.size, dtype=np.int64), np.empty(people.size)
                 found = _approaching(people, meter.line, rows, distances)
+                self.holding[number] = found > allowance
                 nearest = rows[np.argsort(distances[:found], kind="stable")[:allowance]]
                 self._permits[people.column("id")[nearest]] |= np.uint64(1 << number)
 

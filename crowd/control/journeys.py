@@ -7,6 +7,7 @@ import shapely
 
 from crowd.control.roster import FASTEST_M_S, body_of, kinds_of
 from crowd.scenario.base import as_area
+from crowd.scenario.bodies import Body
 from crowd.scenario.schema import PERIODIC_DIRECTIONS, Scenario
 from crowd.scenario.sources import Source
 from crowd.site import reach
@@ -16,7 +17,7 @@ from crowd.walking.state import LEG, NOBODY
 
 @dataclass(frozen=True)
 class Goal:
-    """An exit or waypoint for bodies of one width. `exit` numbers the scenario's exits, or is NOBODY."""
+    """An exit or waypoint for one body. `exit` numbers the scenario's exits, or is NOBODY."""
 
     label: str
     area: shapely.Geometry
@@ -48,7 +49,7 @@ class Journeys:
         self.routes: list[Route] = []
         self.starts: list[list[tuple[str, shapely.Geometry]]] = []
         self.standing_room: list[shapely.Geometry] = []
-        self._goal_numbers: dict[tuple[str, float], int] = {}
+        self._goal_numbers: dict[tuple[str, Body], int] = {}
         self._legs: dict[tuple[int, int, int], int] = {}
         self._areas = {
             f"{noun} '{item.name}'": layout.on_site(f"{noun}s.{item.name}.area", as_area(item.area))
@@ -91,7 +92,7 @@ class Journeys:
                 routes: list[int] = []
                 start = room
                 for labels in stages:
-                    goals = tuple(self._goal(label, body.shoulders_m / 2) for label in labels)
+                    goals = tuple(self._goal(label, body) for label in labels)
                     start = self._connected(key, start, goals, half_gap_m)
                     room = room if routes else start
                     routes.append(
@@ -120,15 +121,17 @@ class Journeys:
         areas, labels = shapely.union_all([goal.area for goal in chosen]), [goal.label for goal in chosen]
         return reach.connected_part(self._layout, key, start, areas, half_width_m, " or ".join(labels))
 
-    def _goal(self, label: str, half_width_m: float) -> int:
-        if (label, half_width_m) not in self._goal_numbers:
+    def _goal(self, label: str, body: Body) -> int:
+        if (label, body) not in self._goal_numbers:
             scenario = self._scenario
             stride_m = max(1.5 * scenario.site.cell_m, FASTEST_M_S * scenario.dt_s / 2)
-            area = reach.arrival_area(self._layout, self._areas[label], half_width_m, stride_m)
+            area = reach.arrival_area(
+                self._layout, self._areas[label], body.shoulders_m / 2, body.chest_m / 2, stride_m
+            )
             exits = [f"exit '{exit_.name}'" for exit_ in scenario.exits]
-            self._goal_numbers[label, half_width_m] = len(self.goals)
+            self._goal_numbers[label, body] = len(self.goals)
             self.goals.append(Goal(label, area, exits.index(label) if label in exits else NOBODY))
-        return self._goal_numbers[label, half_width_m]
+        return self._goal_numbers[label, body]
 
     def _route(self, route: Route, key: str, start: shapely.Geometry) -> int:
         if route not in self.routes:

@@ -18,6 +18,8 @@ from crowd.walking.state import NOBODY
 from crowd.walking.walkers import Walkers
 
 DENSEST_PACKING = math.pi / math.sqrt(12)  # the share of a plane that like ellipses can cover
+DENSEST_DISORDER = 0.78  # that placement reaches. Finding that out by trying is slow for a LARGE_COUNT
+LARGE_COUNT = 5000
 MAX_ENTRIES_PER_M2 = 12
 PLACEMENT_STREAM = 1
 
@@ -31,7 +33,8 @@ def refuse_overfull(scenario: Scenario, layout: Layout, journeys: Journeys) -> N
             [math.pi / 4 * b.shoulders_m * b.chest_m for b in bodies], weights=[*shares.values()]
         )
         floor_m2 = room.buffer(max(body.shoulders_m for body in bodies) / 2).intersection(layout.area).area
-        if count_of(source) > max(DENSEST_PACKING * floor_m2 / body_m2, 1):
+        packing = DENSEST_PACKING if count_of(source) < LARGE_COUNT else DENSEST_DISORDER
+        if count_of(source) > max(packing * floor_m2 / body_m2, 1):
             raise InputError(
                 f"sources.{source.name}.count: {count_of(source):,} people do not fit in its "
                 f"{floor_m2:,.1f} m², which holds about {int(0.75 * floor_m2 / body_m2):,} of these bodies. "

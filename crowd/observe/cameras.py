@@ -7,14 +7,14 @@ import pandas as pd
 
 from crowd.errors import InputError
 from crowd.observe import protocol
-from crowd.observe.protocol import BACK, FORWARD, QUARTERS
+from crowd.observe.protocol import BACK, FORWARD, QUARTERS, RECOUNT_M
 from crowd.scenario.base import as_area, as_line
 from crowd.scenario.features import Observer
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
 from crowd.walking.crossing import MISSED, crossing_place, right_of, share_inside
-from crowd.walking.jit import kernel
+from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import contains
 from crowd.walking.people import People, one
 from crowd.walking.state import Shapes
@@ -37,7 +37,10 @@ class Camera:
         area = layout.on_site(f"observers.{observer.name}.area", as_area(observer.area))
         line = layout.on_site(f"observers.{observer.name}.line", as_line(observer.line))
         self.area_m2, self.width_m = protocol.walkable_sizes(area, line, layout.area)
-        self._area, self._line = pack_shapes([area]), np.ravel(line.coords)
+        self._area, self._line = (
+            pack_shapes([area]),
+            np.ravel(protocol.walkable_span(line, layout.area).coords),
+        )
         self._view = np.add((area | line).bounds, [-SECOND_M, -SECOND_M, SECOND_M, SECOND_M])
         if layout.period_m:
             self._view = np.array([-np.inf, -np.inf, np.inf, np.inf])
@@ -117,6 +120,18 @@ class Cameras(dict[str, Camera]):
         return pd.concat(tables or [protocol.observation_table("", empty, 1, 1)], ignore_index=True)
 
 
+@inline
+def _is_away(line: np.ndarray, x: float, y: float, period_m: float) -> bool:
+    """Tell whether someone is far enough from the line to count again."""
+    dx, dy, x, y = line[2] - line[0], line[3] - line[1], x - line[0], y - line[1]
+    away_m = RECOUNT_M
+    if period_m:
+        x -= period_m * math.floor((x - dx / 2) / period_m + 0.5)
+        away_m = min(away_m, period_m / 4)
+    nearest = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+    return (x - nearest * dx) ** 2 + (y - nearest * dy) ** 2 > away_m**2
+
+
 @kernel
 def _tally(
     people: People,
@@ -143,13 +158,12 @@ def _tally(
         for head_count, moment in ((HEADS_START, 0), (HEADS_MIDDLE, middle), (HEADS_END, steps)):
             if moment < last or not person.left_at:
                 tallies[head_count] += contains(area, 0, trail[moment, 0, i], trail[moment, 1, i])
-        if period_m:  # having gone far from the line, one counts again on the next lap
-            apart = abs(x - (line[0] + line[2]) / 2) % period_m
-            counted[person.id] &= min(apart, period_m - apart) < (period_m + abs(line[2] - line[0])) / 4
         sense = 1.0 if person.want_x * normal_x + person.want_y * normal_y >= 0 else -1.0
         person_steps = path_m = across_m = 0.0
         for moment in range(1, last + 1):
             x1, y1 = np.float64(trail[moment, 0, i]), np.float64(trail[moment, 1, i])
+            if counted[person.id] and _is_away(line, x, y, period_m):
+                counted[person.id] = False
             jump = 0.0
             if period_m and abs(x1 - x) > period_m / 2:
                 jump = period_m if x1 > x else -period_m

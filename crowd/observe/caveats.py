@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import shapely
 
 from crowd.control.roster import kinds_of
+from crowd.observe.drawing_faults import drawing_faults
 from crowd.scenario.base import place
 from crowd.scenario.bodies import DEFAULT_KIND
 from crowd.scenario.schema import Scenario
@@ -23,26 +23,13 @@ def caveats(
     """Return sentences, with the most pressing first."""
     return (
         *_outcome(summary),
-        *open_ended_gates(scenario, world),
+        *drawing_faults(scenario, world),
         *_beyond_the_data(scenario, summary, observations, maps),
         *scenario.profile.limits,
         *_assumed_mixes(scenario),
         *(f"Source '{source.name}': {note}" for source in scenario.sources for note in source.notes),
         *scenario.site.notes,
     )
-
-
-def open_ended_gates(scenario: Scenario, world: World) -> Iterator[str]:
-    """Yield a warning for each gate that people can walk round."""
-    for gate, barrier in zip(scenario.gates, world.barriers, strict=False):
-        others = [other.shape for other in world.barriers if other is not barrier]
-        for end in shapely.points(barrier.shape.coords):
-            room_m = min(shapely.distance(end, [world.layout.area.boundary, *others]))
-            if world.layout.area.contains(end) and room_m > 0.2:
-                yield (
-                    f"Gate '{gate.name}' ends {room_m:.1f} m from the nearest wall, at "
-                    f"{world.layout.place(end)}, so people can walk round it."
-                )
 
 
 def _outcome(summary: dict[str, Any]) -> Iterator[str]:
@@ -80,6 +67,11 @@ def _beyond_the_data(
             "A jam formed. The model shows where, but understates how dense it can get: people here stop "
             "rather than push, while Hajj crowds have reached about 10 /m² locally and still moved "
             "(Johansson et al. 2008). No density or pressure here is a verdict of safety."
+        )
+    if densest > max(JAMMED_PER_M2, 1.05 * summary.get("peak_local_density_per_m2", densest)):
+        yield (
+            f"Counted over walkable ground, density reached {densest:.1f} /m². Local density reads lower "
+            "between close walls, so its peak and the time above 4 /m² understate this run."
         )
     free_m_min = 60 * profile.free_speed_m_s
     best = sum(free_m_min <= limit for limit in standard.speed_m_min or ())

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 QUEUEING_SHARE = 0.25  # of free speed, below which someone is in a queue
 NEW_HIGH = (
-    1.02  # the snapshot is taken again when the crowd, with its queues counted twice, has grown this much
+    1.05  # the snapshot is taken again when the crowd, with its queues counted twice, has grown this much
 )
 TIMELINE = (
     "time_s",
@@ -70,14 +70,17 @@ class Instruments:
     def take_stock(self, model: "CrowdModel") -> None:
         """Note the state at the start of a second, once its newcomers are in."""
         people = model._walkers.people
-        self._stalls.record(model.time_s, people, model.gates.states)
+        self._stalls.record(model.time_s, people, model.gates.holding)
         counts = (model.time_s, model.arrived, model.entered, model.exited, model.inside, model.waiting)
         density = self._maps.density_now if self._maps and model.time_s else math.nan
         queueing = _queueing(people)
         self._timeline.append((*counts, model.waiting + queueing, density))
         if people.size + queueing >= NEW_HIGH * self._crowding:
             self._crowding = (people.size + queueing) * (model.time_s > 0)  # at 0 s nobody has moved yet
-            self._fullest_s, self._fullest = model.time_s, people.take(np.arange(people.size))
+            self._fullest_s, self._fullest = (
+                model.time_s,
+                People(people.table[:, : people.size].copy(), people.size),
+            )
 
     def ellipses(self, people: People, roster: np.ndarray) -> pd.DataFrame:
         """Return people as a table in the scenario's coordinates, in order of id."""

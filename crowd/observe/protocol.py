@@ -2,7 +2,8 @@
 
 Observers in a simulation and recounts of trajectories tally by the same rules:
 
-- A person counts once, at the first crossing, whichever way. A new lap of a periodic corridor counts again.
+- A person counts once, at the first crossing, whichever way. Whoever has since been over RECOUNT_M from
+  the line counts again: on the way back from a stop, or on a new lap of a periodic corridor.
 - A crossing between the times t0 < t1 belongs to the interval that holds (t0, t1].
 - Forward is towards the right of the line, seen from its first point: +x for a line drawn towards +y.
   A centre exactly on the line is on the forward side, and one exactly on the area's edge is inside.
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from shapely import Geometry
+from shapely import Geometry, LineString, get_coordinates, line_locate_point, points
 
 from crowd.errors import InputError
 from crowd.service import columns
@@ -21,6 +22,7 @@ from crowd.service.grading import grade
 from crowd.service.standards import DEFAULT_STANDARD, Standard
 
 QUARTERS = 4
+RECOUNT_M = 5.0  # further than anyone is jostled
 FORWARD, BACK = 0, 1
 DEFAULT_INTERVAL_S = 60.0
 SECONDS_PER_MINUTE = 60.0
@@ -54,6 +56,14 @@ def walkable_sizes(area: Geometry, line: Geometry, walkable: Geometry | None = N
     if walkable is None:
         return area.area, line.length
     return area.intersection(walkable).area, line.intersection(walkable).length
+
+
+def walkable_span(line: LineString, walkable: Geometry | None) -> LineString:
+    """Return a line without its ends that lie in walls, so that its quarters divide the street."""
+    if walkable is None or walkable.covers(line) or not walkable.intersection(line).length:
+        return line
+    along = line_locate_point(line, points(get_coordinates(walkable.intersection(line))))
+    return LineString([line.interpolate(along.min()), line.interpolate(along.max())])
 
 
 def observation_table(

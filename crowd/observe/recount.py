@@ -136,7 +136,7 @@ def _observer(
     area_m2, width_m = protocol.walkable_sizes(polygon, segment, walkable or tracks.walkable)
     if area_m2 == 0 or width_m == 0:
         raise InputError(f"The {'line' if area_m2 else 'area'} lies outside the walkable area. Move it.")
-    return polygon, segment, area_m2, width_m
+    return polygon, protocol.walkable_span(segment, walkable or tracks.walkable), area_m2, width_m
 
 
 def _checked(name: str, kind: Any, shape: Shape) -> object:

@@ -11,16 +11,15 @@ from scipy.spatial import KDTree
 from crowd.control.barriers import Barrier
 from crowd.site.layout import Layout
 from crowd.walking.people import People
-from crowd.walking.state import OPEN
 
 CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long
 STUCK_M = 1.0  # within this distance of one spot
 DRIFT_S = 70
+WALKING = 0.2  # of free speed
 LINK_M = 2.0  # stuck people this near each other are one jam
 SAME_WAY = 0.5
 NEIGHBOURS = 24
-WHOLE_RING = 0.9
 
 
 @dataclass(frozen=True)
@@ -51,10 +50,10 @@ class Stalls:
         self.current: Stall | None = None
         self.first: Stall | None = None
 
-    def record(self, time_s: int, people: People, barrier_states: np.ndarray) -> None:
+    def record(self, time_s: int, people: People, holding: np.ndarray) -> None:
         """Note which barriers hold people, and now and then look for a stall."""
         if self._barriers:
-            self._held_at_s[barrier_states != OPEN] = time_s
+            self._held_at_s[holding] = time_s
         if time_s % CHECK_EVERY_S:
             return
         ids, points = (
@@ -62,7 +61,9 @@ class Stalls:
             np.column_stack([people.column("x"), people.column("y")]),
         )
         moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people.column("ground_pace")
-        moved |= people.column("ground_pace")[:] == 0
+        moved |= people.column("ground_pace") == 0
+        if self._layout.period_m:  # a lap can end where it began
+            moved |= people.column("ease") > WALKING
         # A gridlock may drift. Someone who took this long to leave a spot is still stuck.
         freed = moved & ((time_s - self._anchored_s[ids] <= DRIFT_S) | (people.column("ground_pace") == 0))
         self._since_s[ids[freed | (self._since_s[ids] < 0)]] = time_s
@@ -78,14 +79,12 @@ class Stalls:
         wants = np.column_stack([people.column("want_x"), people.column("want_y")])
         # One person may face anywhere in a crush, so the way is that of all near them on the same leg.
         legs = people.column("leg")
-        fellows = legs[near] == legs[stuck, None]
+        fellows = (legs[near] == legs[stuck, None]) & np.isfinite(distance)
         way = np.einsum("ijk,ij->ik", wants[near], fellows)
         way /= np.maximum(np.hypot(*way.T), 1e-9)[:, None]
         ahead = np.einsum("ijk,ik->ij", points[near] - points[stuck, None], way) > 0.05
         alike = np.einsum("ijk,ik->ij", wants[near], way) > SAME_WAY
         is_head = ~(ahead & (alike | fellows)).any(axis=1)
-        if self._layout.period_m and len(stuck) > WHOLE_RING * people.size:
-            is_head[:] = True  # a jam right round a ring has no head
 
         rank = np.full(people.size, -1)
         rank[stuck] = np.arange(len(stuck))
@@ -97,6 +96,8 @@ class Stalls:
         for barrier, held_at_s in zip(self._barriers, self._held_at_s, strict=True):
             if held_at_s > time_s - STUCK_S:
                 explained |= shapely.dwithin(barrier.shape, shapely.points(points[stuck]), 2 * LINK_M)
+        # Round a ring, or in a knot, everyone follows someone. That is a stall if nobody near it moves.
+        is_head |= ~np.isin(jam, jam[(rank[near] < 0).any(axis=1)])
         heads = np.flatnonzero(is_head & ~np.isin(jam, jam[explained]))
         if not len(heads):
             return None

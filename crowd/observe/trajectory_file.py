@@ -15,6 +15,7 @@ from crowd.site.layout import Layout, walkable_area
 from crowd.walking.walkers import Movement
 
 ROWS_PER_GROUP = 500_000
+FRAMES_PER_GROUP = 10_000
 COLUMNS = {
     "id": pa.int32(),
     "frame": pa.int32(),
@@ -55,14 +56,14 @@ class TrajectoryFile:
         for frame in range(
             first, math.ceil((movement.start_s + 1) * self._fps + (1e-6 if is_last else -1e-6))
         ):
-            moment = round((frame / self._fps - movement.start_s) * steps, 6)
+            moment = min(max(round((frame / self._fps - movement.start_s) * steps, 6), 0), steps)
             present = (left_at == 0) | (moment < left_at)
             x, y, face_x, face_y = self._state_at(movement.trail, moment, order[present]).T
             x, y, facing = x + self._layout.origin[0], y + self._layout.origin[1], np.arctan2(face_y, face_x)
             frames = np.full(len(x), frame, dtype=np.int32)
             self._frames.append([ids[present], frames, x, y, facing, *(size[present] for size in sizes)])
             self._rows += len(x)
-            if self._rows >= ROWS_PER_GROUP:
+            if self._rows >= ROWS_PER_GROUP or len(self._frames) >= FRAMES_PER_GROUP:
                 self._flush()
 
     def close(self) -> None:

@@ -23,7 +23,7 @@ def standing_room(layout: Layout, key: str, area: shapely.Geometry, half_width_m
 
 
 def arrival_area(
-    layout: Layout, area: shapely.Geometry, half_width_m: float, stride_m: float
+    layout: Layout, area: shapely.Geometry, half_width_m: float, half_depth_m: float, stride_m: float
 ) -> shapely.Geometry:
     """Return where a centre must be to have reached `area`.
 
@@ -33,10 +33,17 @@ def arrival_area(
     room = layout.room_for(half_width_m)
     parts = []
     for part in polygons(area):
-        if part.buffer(-stride_m).intersection(room).area > 0:
+        # A long body's nose can meet the far wall before its centre is in.
+        nose_m = (half_depth_m + stride_m) / 2 if half_depth_m > half_width_m else 0
+        if (
+            part.buffer(-stride_m).intersection(room).area > 0
+            and (part & layout.extended).buffer(-nose_m).area > 0
+        ):
             parts.append(part)
         else:
-            grown = part.buffer(half_width_m + 1.5 * stride_m, quad_segs=4).intersection(layout.extended)
+            grown = part.buffer(max(half_width_m, half_depth_m) + 1.5 * stride_m, quad_segs=4).intersection(
+                layout.extended
+            )
             parts += [piece for piece in polygons(grown) if piece.intersection(part).area > 0]
     return shapely.union_all(parts)
 

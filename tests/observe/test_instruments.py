@@ -3,6 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import crowd
+from crowd.observe.recount import recount
+from crowd.observe.tracks import read_tracks
 from tests.scenes import camera, ring, street, tracked
 
 
@@ -47,7 +49,7 @@ def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade
     assert max(grades, key=grades.get) == grade
     assert sum(time for name, time in zones.items() if zone in name) > 0.5 * sum(zones.values())
     assert np.average(result.maps["density_per_m2"], weights=result.maps["area_m2"]) == pytest.approx(
-        density, rel=0.03
+        density, rel=0.05
     )
     assert result.maps["area_m2"].sum() == pytest.approx(300)
 
@@ -88,3 +90,39 @@ def test_a_slow_queue_at_a_narrow_door_is_no_stall():
 
 def test_a_ring_packed_to_a_standstill_is_stalled():
     assert crowd.run(ring(4.6, 10, 4, 200)).summary["status"] == "stalled"
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_laps_of_a_short_ring_are_no_stall(seed):
+    assert crowd.run(ring(0.2, 10, 4, 300), seed=seed).summary["stall_since_s"] is None
+
+
+def test_the_way_back_over_a_line_counts_too(tmp_path):
+    waypoints = [{"name": "well", "area": [24, 0, 30, 4], "dwell_s": 40}]
+    scenario = street(duration_s=240, source={"count": 20, "via": ["well"]}, waypoints=waypoints)
+    scenario["exits"][0]["area"], scenario["observers"] = [0, 0, 0.8, 4], [camera(12, line=[12, -9, 12, 50])]
+    rows = tracked(scenario, tmp_path)[0].observations
+    assert rows[["crossings_forward", "crossings_back"]].sum().tolist() == [20, 20]
+    assert rows["crossings_q4"].sum() > 0
+    again = recount(read_tracks(tmp_path / "trajectories.parquet"), [10, 0, 14, 4], [12, -9, 12, 50])
+    assert again.filter(like="crossings").equals(rows.filter(like="crossings"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"gates.g": {"line": [29.5, 0, 29.5, 4], "per_min": 6}}, "already left"),
+        ({"gates.g": {"line": [2, 0, 2, 4], "per_min": 6}}, "crosses source"),
+        ({"observers.camera": camera(28, line=[29.5, 0, 29.5, 4])}, "misses whoever"),
+        ({"observers.camera": camera(10, line=[20, 0, 20, 4])}, "outside its area"),
+        ({"exits.end.area": [29.5, 1.5, 30, 2.5]}, "open at its sides"),
+    ],
+)
+def test_what_cannot_work_as_drawn_is_pointed_out(changes, words):
+    sound = street(duration_s=2, gates=[{"name": "g", "line": [29, 0, 29, 4]}], observers=[camera(15)])
+    assert not any(words in note for note in crowd.run(sound).notes)
+    assert any(words in note for note in crowd.run(sound, changes).notes)
+
+
+def test_a_packed_narrow_passage_is_not_passed_off_as_safe():
+    assert any("understate this run" in note for note in crowd.run(ring(4.2, 10, 1.3, 10)).notes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from crowd.observe.protocol import RECOUNT_M
 from crowd.observe.tracks.tracks import Tracks
 
 # Faster than anyone sprints.
@@ -34,7 +35,7 @@ class Steps(NamedTuple):
 
 
 class Crossings(NamedTuple):
-    """Each pass's first crossing: when, how far along the line (0 to 1), and whether forward."""
+    """Each visit's first crossing: when, how far along the line (0 to 1), and whether forward."""
 
     frame: np.ndarray
     along: np.ndarray
@@ -60,12 +61,13 @@ def passes(tracks: Tracks) -> tuple[np.ndarray, np.ndarray]:
 
 
 def steps_near(tracks: Tracks, bounds: np.ndarray) -> Steps:
-    """Return the steps that may touch the box `[x0, y0, x1, y1]`.
+    """Return the steps that may come within RECOUNT_M of the box `[x0, y0, x1, y1]`.
 
     A step over the seam of a periodic corridor appears twice: leaving one end, and entering the other.
     """
     frame, x, y = (tracks.table[name].to_numpy() for name in ("frame", "x", "y"))
     number, jump = passes(tracks)
+    bounds = bounds + RECOUNT_M * np.array([-1, -1, 1, 1])
     near = number[1:] == number[:-1]
     for values, low, high in ((x, bounds[0], bounds[2]), (y, bounds[1], bounds[3])):
         near &= ((values[1:] >= low) | (values[:-1] >= low)) & ((values[1:] <= high) | (values[:-1] <= high))
@@ -92,8 +94,11 @@ def forward_normal(line: shapely.LineString) -> np.ndarray:
 
 
 def first_crossings(steps: Steps, line: shapely.LineString) -> Crossings:
-    """Return the first crossing of the line in each pass."""
+    """Return the first crossing of the line in each visit to it."""
     first, last = np.array(line.coords)
+    nearest = np.clip((steps.start - first) @ (last - first) / line.length**2, 0, 1)
+    away = np.hypot(*(steps.start - first - nearest[:, None] * (last - first)).T) > RECOUNT_M
+    steps = steps._replace(number=steps.number + np.cumsum(away))
     before, after = (_rightward(points, first, last) for points in (steps.start, steps.end))
     rows = np.flatnonzero((before < 0) != (after < 0))
     steps, share = steps.take(rows), before[rows] / (before[rows] - after[rows])

@@ -1,0 +1,63 @@
+"""Things drawn where they cannot do what was probably meant. The run goes ahead, and says so."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from crowd.scenario.base import as_area, as_line
+from crowd.scenario.schema import Scenario
+from crowd.walking.state import NOBODY
+from crowd.world import World
+
+SLACK_M = 0.2  # nobody gets through less
+DOOR_LIKE_M = 4.0
+OPEN_SIDE_M = 1.0
+
+
+def drawing_faults(scenario: Scenario, world: World) -> Iterator[str]:
+    """Yield a sentence for each."""
+    layout = world.layout
+    leaving = shapely.union_all([goal.area for goal in world.journeys.goals if goal.exit != NOBODY])
+    for gate, barrier in zip(scenario.gates, world.barriers, strict=False):
+        others = [other.shape for other in world.barriers if other is not barrier]
+        for end in shapely.points(barrier.shape.coords):
+            room_m = min(shapely.distance(end, [layout.area.boundary, *others]))
+            if layout.area.contains(end) and room_m > SLACK_M:
+                yield (
+                    f"Gate '{gate.name}' ends {room_m:.1f} m from the nearest wall, at {layout.place(end)}, "
+                    "so people can walk round it."
+                )
+        if _lies_in(barrier.shape & layout.area, leaving, layout.area):
+            yield f"Gate '{gate.name}' lies where people have already left by an exit. Move it upstream."
+        for source, room in zip(scenario.sources, world.journeys.standing_room, strict=True):
+            if source.per_min and room.buffer(-SLACK_M).intersects(barrier.shape):
+                yield f"Gate '{gate.name}' crosses source '{source.name}', so some people appear beyond it."
+    for observer in scenario.observers:
+        line, area = layout.local(as_line(observer.line)), layout.local(as_area(observer.area))
+        if _lies_in(line & layout.area, leaving, layout.area):
+            yield f"Observer '{observer.name}' misses whoever leaves by the exit that its line lies in."
+        if line.distance(area) > SLACK_M:
+            yield f"Observer '{observer.name}' has its line outside its area, so its speeds mean little."
+    for exit_ in scenario.exits:
+        if _stands_free(layout.local(as_area(exit_.area)), layout.area):
+            yield (
+                f"Exit '{exit_.name}' is open at its sides, so it passes far more people than a door of its "
+                "width. If it is a door, draw the walls that make it one."
+            )
+
+
+def _lies_in(line: shapely.Geometry, exits: shapely.Geometry, walkable: shapely.Geometry) -> bool:
+    """Tell whether most of a line is in the exits, and not merely along the edge where they start."""
+    within = (line & exits).difference((walkable - exits).buffer(0.01))
+    return bool(within.length > line.length / 2)
+
+
+def _stands_free(area: shapely.Geometry, walkable: shapely.Geometry) -> bool:
+    """Tell whether a small exit has open ground on three sides or more."""
+    corners = shapely.get_coordinates(shapely.minimum_rotated_rectangle(area))
+    if np.hypot(*np.diff(corners, axis=0).T).max() > DOOR_LIKE_M:
+        return False
+    outward = (corners[:-1] + corners[1:]) / 2 - corners[:-1].mean(axis=0)
+    beyond = corners[:-1].mean(axis=0) + outward * (1 + OPEN_SIDE_M / np.hypot(*outward.T))[:, None]
+    return bool(shapely.contains_xy(walkable, *beyond.T).sum() >= 3)
