@@ -14,6 +14,7 @@ from crowd.walking.state import METERED, OPEN, SHUT, Ground
 from crowd.walking.walkers import Movement
 
 APPROACH_M = 3.5  # more than anyone walks in a second
+AT_THE_LINE_M = 0.15  # those this near pass in order of arrival, or one end of a long gate could starve
 SAVED_S = 1.5  # an idle meter saves up one person, and this long at its rate
 FEEDBACK_GAIN = 0.25  # of the highest rate, for each person/m²
 
@@ -81,7 +82,7 @@ class Gates(dict[str, Meter]):
         self.holding = np.zeros(len(barriers), dtype=np.bool_)
 
     def operate(self, time_s: int, people: People, density_of: Callable[[str], float]) -> None:
-        """Set every barrier for the coming second. Permits go to the nearest of those who approach."""
+        """Set every barrier for the coming second. Permits go to the nearest who approach."""
         for number, barrier in enumerate(self.barriers):
             self.holding[number] = barrier.reopens_in_s(time_s) > 0
             self.states[number] = SHUT if self.holding[number] else OPEN
@@ -97,8 +98,9 @@ class Gates(dict[str, Meter]):
                 rows, distances = np.empty(people.size, dtype=np.int64), np.empty(people.size)
                 found = _approaching(people, meter.line, rows, distances)
                 self.holding[number] = found > allowance
-                nearest = rows[np.argsort(distances[:found], kind="stable")[:allowance]]
-                self._permits[people.column("id")[nearest]] |= np.uint64(1 << number)
+                ids = people.column("id")[rows[:found]]
+                turn = np.lexsort((ids, np.maximum(distances[:found], AT_THE_LINE_M)))
+                self._permits[ids[turn[:allowance]]] |= np.uint64(1 << number)
 
     def count(self, movement: Movement) -> None:
         """Book who crossed each gate."""

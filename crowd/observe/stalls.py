@@ -15,7 +15,7 @@ from crowd.walking.people import People
 CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long
 STUCK_M = 1.0  # within this distance of one spot
-DRIFT_S = 70
+DRIFT_S, DRIFT_M = 70, 1.2
 WALKING = 0.2  # of free speed
 LINK_M = 2.0  # stuck people this near each other are one jam
 SAME_WAY = 0.5
@@ -60,12 +60,13 @@ class Stalls:
             people.column("id").astype(np.intp),
             np.column_stack([people.column("x"), people.column("y")]),
         )
-        moved = np.hypot(*(points - self._anchors[ids]).T) > STUCK_M * people.column("ground_pace")
-        moved |= people.column("ground_pace") == 0
-        if self._layout.period_m:  # a lap can end where it began
-            moved |= people.column("ease") > WALKING
-        # A gridlock may drift. Someone who took this long to leave a spot is still stuck.
-        freed = moved & ((time_s - self._anchored_s[ids] <= DRIFT_S) | (people.column("ground_pace") == 0))
+        gone_m, pace = np.hypot(*(points - self._anchors[ids]).T), people.column("ground_pace")
+        # Standing by choice is not being stuck, nor is a lap of a ring that ends where it began.
+        walking = (pace == 0) | (people.column("ease") > WALKING * pace) & bool(self._layout.period_m)
+        moved = walking | (gone_m > STUCK_M * pace)
+        # A gridlock may drift. Someone who has only just left a spot, after this long, is still stuck.
+        drifted = (time_s - self._anchored_s[ids] > DRIFT_S) & (gone_m < DRIFT_M * pace)
+        freed = walking | (moved & ~drifted)
         self._since_s[ids[freed | (self._since_s[ids] < 0)]] = time_s
         self._anchors[ids[moved]], self._anchored_s[ids[moved]] = points[moved], time_s
         stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)

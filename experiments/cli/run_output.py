@@ -10,7 +10,7 @@ from pathlib import Path
 
 from crowd.result import Result
 from experiments.cli.progress import progress_bar
-from experiments.report.findings import findings, stall_warning
+from experiments.report.findings import findings, limits_and_readings, stall_warning
 
 SLOW_START_S = 5.0
 SLOW_START = "Preparing the site. The first run on a machine also compiles, for about a minute."
@@ -44,7 +44,9 @@ def run_progress(draws: bool) -> Iterator[Callable[[float, float], None]]:
 def print_result(result: Result, out: Path) -> None:
     """Print the findings, their limits and where the files are. A stall is told last, where it is seen."""
     _print_list(result.scenario.name, findings(result))
-    _print_list("Limits", result.notes)
+    limits, readings = limits_and_readings(result)
+    _print_list("Limits", limits)
+    _print_list("How the files were read", readings)
     _print_list("The scenario assumes", result.scenario.assumptions)
     print(f"\nResults: {out}")
     for label, pattern in (("Report", "report.html"), ("Clip", "clip.gif"), ("Clip", "clip.mp4")):

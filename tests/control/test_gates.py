@@ -19,7 +19,7 @@ def test_a_meter_with_a_queue_passes_its_rate(per_min):
     result, counts = passes({"per_min": per_min}, interval_s=60)
     assert counts[1:].mean() == pytest.approx(per_min, rel=0.03, abs=0.7)
     assert counts.max() <= 1.03 * per_min + 1
-    assert result.summary["status"] == "time_limit"
+    assert result.summary["stall_since_s"] is None
 
 
 def test_a_meter_above_the_demand_costs_almost_nothing():
@@ -75,3 +75,12 @@ def test_a_control_can_hold_a_gate():
 def test_a_gate_that_can_be_walked_round_is_pointed_out():
     result = crowd.run(street(duration_s=5, gates=[{"name": "short", "line": [15, 0, 15, 3], "per_min": 5}]))
     assert any("'short' ends 1.0 m" in note for note in result.notes)
+
+
+def test_a_long_meter_serves_its_whole_line():
+    funnel = "POLYGON ((0 0, 24 0, 30 6, 40 6, 40 24, 30 24, 24 30, 0 30, 0 0))"
+    scenario = street(
+        40, 30, 200, {"per_min": 900}, gates=[{"name": "g", "line": [22, 0, 22, 30], "per_min": 650}]
+    )
+    people = crowd.run(scenario | {"site": {"walkable": funnel, "cell_m": 0.2}}).people
+    assert people.query("arrived_s < 80")["exited_s"].notna().all()
