@@ -2,7 +2,7 @@
 
     python benchmarks/measure.py crowd|jupedsim CASE DENSITY PEOPLE STATE_FILE [THREADS] [bare]
 
-`crowd` saves its settled crowd in STATE_FILE, and `jupedsim` starts from that very crowd.
+`crowd` saves its starting crowd in STATE_FILE, and `jupedsim` starts from that very crowd.
 """
 
 import json
@@ -17,7 +17,7 @@ from sites import scenario
 SETTLE_S = 6
 TIMED_S = 20  # or half of that for a million people
 PEER_WALL_S = 1.5
-PEER_RADIUS_M = 0.12  # its discs must fit wherever our ellipses stood
+PEER_RADIUS_M = 0.15  # its discs must fit wherever our ellipses stood
 
 
 def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
@@ -30,12 +30,12 @@ def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
     started = perf_counter()
     model = CrowdModel(tables, threads=threads)
     setup_s = perf_counter() - started
-    for _ in range(SETTLE_S):
-        model.step()
     if model.inside <= 100_000:
         now = model.snapshot()
         westward = model._roster["choice"][now["id"] - 1] == 1
         np.save(state_file, np.column_stack([now["x"], now["y"], westward]))
+    for _ in range(SETTLE_S):
+        model.step()
     person_s, started = 0, perf_counter()
     for _ in range(TIMED_S if model.inside < 500_000 else TIMED_S // 2):
         person_s += model.inside

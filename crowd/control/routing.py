@@ -18,7 +18,7 @@ from crowd.site.streams import add_streams
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M, cell_at
 from crowd.walking.people import People, one
-from crowd.walking.state import GLANCE_S, NOBODY, TILE, Cells, Ways, f32
+from crowd.walking.state import GLANCE_S, NOBODY, STREET_M, TILE, Cells, Ways, f32
 
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
 WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width away
@@ -60,6 +60,10 @@ class Routing:
             goals=pack_shapes(areas),
             goal_open=np.ones(len(areas), dtype=np.bool_),
             near_goal=grid.tiles_touching([] if layout.period_m else areas),
+            in_street=grid.tiles_touching(
+                list(shapely.linestrings(edges_of(layout.extended).reshape(-1, 2, 2))),
+                STREET_M + 2 * GLANCE_M,
+            ),
             eventful=grid.tiles_touching(
                 [*areas, *_edges(scenario, layout, barriers)], grid.reach_m + GLANCE_M
             ),

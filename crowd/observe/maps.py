@@ -9,7 +9,7 @@ from crowd.observe import surroundings as around
 from crowd.service.standards import GRADES, HALL_DISTANCES_M, Standard
 from crowd.site.coarse import CoarseGrid
 from crowd.site.layout import Layout
-from crowd.walking.jit import kernel
+from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import CELLS_PER_M
 from crowd.walking.neighbours import publish_velocities
 from crowd.walking.people import People, one
@@ -21,8 +21,9 @@ CRUSH_WARNING_PER_M2 = 4.0
 MIN_SQUARE_M2 = 0.02
 MINUTE_S = 60
 SAMPLE_S = 2
+FULL_SAMPLE_S = 10  # pressure and Hall zones are only averaged, so fewer samples serve
 
-PERSON_S, MINUTE_PERSON_S, PATH_M, PRESSURE_S, PEAK_DENSITY, LAYERS = range(6)
+PERSON_S, MINUTE_PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES, PEAK_DENSITY, LAYERS = range(7)
 
 
 class Maps:
@@ -54,11 +55,15 @@ class Maps:
         if people.size:
             walkers.refresh(skin_m=0)
             walkers.publish()
-            walkers.share(publish_velocities, walkers.cells, walkers.index)
+            in_full = (time_s - 1) % FULL_SAMPLE_S == 0 or not self._person_s[1].any()
+            if in_full:
+                walkers.share(publish_velocities, walkers.cells, walkers.index)
             measures = np.empty((people.size, around.MEASURES), dtype=f32)
-            walkers.share(around.survey, rules, walkers.cells, walkers.index, measures)
+            walkers.share(around.survey, rules, walkers.cells, walkers.index, in_full, measures)
             sums = (self._layers, self._person_s)
-            densest = _add(people, walkers.index.cell[0], measures, self._block_m2, self._limits, *sums)
+            densest = _add(
+                people, walkers.index.cell[0], measures, in_full, self._block_m2, self._limits, *sums
+            )
             self.density_now = float(measures[densest, around.LOCAL_DENSITY])
             if self.density_now > self.peak[0]:
                 x, y = self._layout.origin + (people.column("x")[densest], people.column("y")[densest])  # noqa: RUF005
@@ -70,7 +75,8 @@ class Maps:
 
     def measures(self) -> dict[str, float]:
         """Return the planning measures that come from these samples."""
-        by_grade, by_zone, (_, crushed, *_) = (self._person_s / MINUTE_S).tolist()
+        by_grade, samples, (_, crushed, *_) = (self._person_s / MINUTE_S).tolist()
+        by_zone = [sum(by_grade) * count / (sum(samples) or 1) for count in samples]
         return {
             "peak_local_density_per_m2": self.peak[0],
             "peak_at_s": self.peak[1],
@@ -84,8 +90,8 @@ class Maps:
     def table(self) -> pd.DataFrame:
         """Return a row for each square. docs/outputs.md defines the columns."""
         coarse, layers, seconds = self._coarse, self._layers.T, max(self._seconds, 1)
-        person_s, path_m, pressure_s = (
-            self._block_sums(layers[n], 1) for n in (PERSON_S, PATH_M, PRESSURE_S)
+        person_s, path_m, pressure, samples = (
+            self._block_sums(layers[n], 1) for n in (PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES)
         )
         visited = np.where(person_s > 0, person_s, np.nan)
         x, y = (coarse.centres + self._layout.origin).T
@@ -98,7 +104,7 @@ class Maps:
             "peak_local_density_per_m2": layers[PEAK_DENSITY],
             "speed_m_min": path_m / visited * MINUTE_S,
             "flow_per_m_min": path_m / self._small_block_m2 / seconds * MINUTE_S,
-            "pressure_per_s2": pressure_s / visited,
+            "pressure_per_s2": pressure / np.where(samples > 0, samples, np.nan),
         }
         kept = self._on_site() & (coarse.area_m2 >= MIN_SQUARE_M2)
         return pd.DataFrame({name: values[kept] for name, values in columns.items()})
@@ -121,11 +127,21 @@ class Maps:
         return sums
 
 
+@inline
+def _rank(value: float, limits: np.ndarray, scale: float) -> int:
+    """Return how many of five scaled limits a value exceeds."""
+    rank = 0
+    for limit in range(5):
+        rank += value > limits[limit] * scale
+    return rank
+
+
 @kernel
 def _add(
     people: People,
     cells: np.ndarray,
     measures: np.ndarray,
+    in_full: bool,
     block_m2: np.ndarray,
     limits: np.ndarray,
     layers: np.ndarray,
@@ -141,15 +157,13 @@ def _add(
         layer[PATH_M] += SAMPLE_S * math.sqrt(
             one(people, i).vx * one(people, i).vx + one(people, i).vy * one(people, i).vy
         )
-        layer[PRESSURE_S] += SAMPLE_S * own[around.PRESSURE]
         layer[PEAK_DENSITY] = max(layer[PEAK_DENSITY], density)
-        grade = zone = 0
-        for limit in range(5):
-            grade += own[around.BLOCK_HEADS] > limits[0, limit] * block_m2[square]
-            zone += own[around.NEAREST_M] >= limits[1, limit]
-        person_s[0, grade] += SAMPLE_S
-        person_s[1, zone] += SAMPLE_S
+        person_s[0, _rank(own[around.BLOCK_HEADS], limits[0], block_m2[square])] += SAMPLE_S
         person_s[2, int(density > CRUSH_WARNING_PER_M2)] += SAMPLE_S
+        if in_full:
+            layer[PRESSURE] += own[around.PRESSURE]
+            layer[PRESSURE_SAMPLES] += 1
+            person_s[1, _rank(own[around.NEAREST_M], limits[1], 1.0)] += 1
         if density > measures[densest, around.LOCAL_DENSITY]:
             densest = i
     return densest

@@ -30,6 +30,18 @@ def _bell(distance2: Lanes) -> Lanes:
 
 
 @inline
+def _local_density(person: Person, cells: Cells, seen: np.ndarray) -> float:
+    x, y, weights = person.x, person.y, spread(0)
+    first_column, last_column = column_of(cells, x - DENSITY_REACH_M), column_of(cells, x + DENSITY_REACH_M)
+    for row in range(row_of(cells, y - DENSITY_REACH_M), row_of(cells, y + DENSITY_REACH_M) + 1):
+        end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
+        for slot in range(np.int64(cells.start[cell_at(cells, row, first_column)]), end, lanes.WIDTH):
+            dx, dy = load(seen, state.X, slot) - x, load(seen, state.Y, slot) - y
+            weights += where(lanes.first(end - slot), _bell(dx * dx + dy * dy), 0)
+    return total(weights) * f32(1 / math.pi)
+
+
+@inline
 def _scan(person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.ndarray) -> None:
     first_column, last_column = column_of(cells, person.x - reach), column_of(cells, person.x + reach)
     own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
@@ -62,19 +74,30 @@ def _scan(person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.
 
 @kernel
 def survey(
-    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, out: np.ndarray
+    people: People,
+    begin: int,
+    end: int,
+    rules: Rules,
+    cells: Cells,
+    index: Index,
+    in_full: bool,
+    out: np.ndarray,
 ) -> None:
     """Fill MEASURES for each of people[begin:end], from a state published with velocities and no skins.
+
+    PRESSURE and NEAREST_M cost the most, and are filled only `in_full`.
 
     Local density is the sum of exp(-d²/R²) / (pi R²) over everyone, with R = 1 m (Helbing, Johansson and
     Al-Abideen 2007). Pressure is that density times the variance of velocity, by the same weights.
     """
     for i in range(begin, end):
         person, row = one(people, i), out[u32(i)]
-        for reach in (DENSITY_REACH_M, cells.reach):
-            _scan(person, reach, cells, index.seen, row)
-            if row[NEAREST_M] < reach - f32(2) * rules.largest:
-                break
+        if in_full:
+            _scan(person, DENSITY_REACH_M, cells, index.seen, row)
+            if row[NEAREST_M] >= DENSITY_REACH_M - f32(2) * rules.largest:
+                _scan(person, cells.reach, cells, index.seen, row)
+        else:
+            row[LOCAL_DENSITY] = _local_density(person, cells, index.seen)
         column, middle, heads = (
             np.int64(column_of(cells, person.x)) // CELLS_PER_M,
             np.int64(row_of(cells, person.y)),

@@ -95,6 +95,7 @@ class Ground(NamedTuple):
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
 
 
+STREET_M = f32(12)  # walls further to the side than this make no street
 GLANCE_S = 0.5  # on open ground, people read the route field only this often
 HEADING_SCALE = 126
 PACE_SCALE = 200
@@ -126,4 +127,5 @@ class Ways(NamedTuple):
     goals: Shapes
     goal_open: np.ndarray
     near_goal: np.ndarray  # by tile
+    in_street: np.ndarray  # by tile: whether any wall is within STREET_M
     eventful: np.ndarray  # by tile: whether a wall, barrier, goal or slow zone could be met within GLANCE_S

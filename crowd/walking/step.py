@@ -56,11 +56,11 @@ def _mind_the_ground(
 
 
 @inline
-def _start_second(person: Person, second: int, rules: Rules, ground: Ground) -> None:
+def _start_second(person: Person, second: int, rules: Rules, ground: Ground, ways: Ways) -> None:
     """Make the decisions that hold for a whole second."""
     person.wander = 2 * draws.uniform(rules.seed, person.id, second, draws.WANDER) - 1
     person.astray = f32(0)
-    if person.wary * person.crowded > MINDS_THE_SIDE:
+    if person.wary * person.crowded > MINDS_THE_SIDE and ways.in_street[u32(person.tile)]:
         find_side(person, rules, ground)
 
 
@@ -96,7 +96,7 @@ def _step(
         last = min(first + CHUNK, end)
         if moment == 0:
             for i in range(first, last):
-                _start_second(one(people, i), second, rules, ground)
+                _start_second(one(people, i), second, rules, ground, ways)
             for i in range(first, last, WIDTH):
                 _mark(trail, 0, people, i)
 

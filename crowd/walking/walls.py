@@ -6,13 +6,12 @@ import numpy as np
 
 from crowd.walking.jit import inline
 from crowd.walking.lookup import locate
-from crowd.walking.state import METERED, NOBODY, OPEN, Ground, Person, Rules, Wall, f32, u32
+from crowd.walking.state import METERED, NOBODY, OPEN, STREET_M, Ground, Person, Rules, Wall, f32, u32
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
 WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one person's
 ON_THE_LINE_M = f32(1e-5)
-STREET_M = f32(12)  # walls further to the side than this make no street
 AT_WALL_M = f32(0.12)
 
 

@@ -37,10 +37,10 @@ def test_peak_local_density_follows_its_definition(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("density", "grade", "zone"), [(0.02, "a", "public"), (0.35, "c", "personal"), (2.8, "f", "intimate")]
+    ("density", "grade", "zone"), [(0.01, "a", "public"), (0.35, "c", "personal"), (2.8, "f", "intimate")]
 )
 def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade, zone):
-    result = crowd.run(ring(density, 50, 6))
+    result = crowd.run(ring(density, 200, 6))
     grades, zones = (
         {key.removeprefix(prefix): time for key, time in result.summary.items() if key.startswith(prefix)}
         for prefix in ("person_min_los_", "person_min_hall_")
@@ -51,7 +51,7 @@ def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade
     assert np.average(result.maps["density_per_m2"], weights=result.maps["area_m2"]) == pytest.approx(
         density, rel=0.05
     )
-    assert result.maps["area_m2"].sum() == pytest.approx(300)
+    assert result.maps["area_m2"].sum() == pytest.approx(1200)
 
 
 def test_counterflow_has_more_crowd_pressure_than_one_way_flow():
