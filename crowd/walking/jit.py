@@ -15,6 +15,7 @@ import numba
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "nogil": True}
 # Kernels allocate nothing, so they need no reference counts, which cost more than the arithmetic.
 _FLAGS |= {"_nrt": False, "no_cfunc_wrapper": True}
+_INLINE_FLAGS: dict[str, Any] = {**_FLAGS, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -30,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a piece of physics into the kernels that call it."""
-    return numba.njit(**_FLAGS | {"forceinline": True, "no_cpython_wrapper": True})(function)
+    return numba.njit(**_INLINE_FLAGS)(function)
 
 
 @cache
