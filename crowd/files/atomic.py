@@ -47,8 +47,8 @@ def staging(folder: Path, stale: tuple[str, ...] = ()) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` together if the block succeeds.
 
     Files in `folder` that match a glob in `stale` and were not written again are then removed,
-    so that one folder never mixes two results. Other files there are left alone, and so is any picture
-    in figures/ that the earlier report.html did not show, since it is the user's own.
+    so that one folder never mixes two results. Other files there are left alone, and `figures/*` takes
+    only what the earlier report.html showed, since any other picture is the user's own.
     """
     scratch = output_folder(folder) / f".partial-{uuid.uuid4().hex[:12]}"
     scratch.mkdir()
@@ -61,7 +61,7 @@ def staging(folder: Path, stale: tuple[str, ...] = ()) -> Iterator[Path]:
             (scratch / name).replace(folder / name)
         for pattern in stale:
             for old in folder.glob(pattern):
-                ours = old.parent != folder / "figures" or old.stem in shown
+                ours = not pattern.startswith("figures/*") or old.stem in shown
                 if ours and old.is_file() and old.relative_to(folder) not in fresh:
                     old.unlink()
     finally:
