@@ -1,6 +1,6 @@
 """One timing, in a process of its own so that its peak memory is its own. It prints a line of JSON.
 
-    python benchmarks/measure.py crowd|jupedsim CASE DENSITY PEOPLE STATE_FILE [THREADS] [bare]
+    python benchmarks/measure.py crowd|jupedsim CASE DENSITY PEOPLE STATE_FILE [THREADS]
 
 `crowd` saves its starting crowd in STATE_FILE, and `jupedsim` starts from that very crowd.
 """
@@ -15,7 +15,7 @@ import shapely
 from sites import scenario
 
 SETTLE_S = 6
-TIMED_S = 20  # or half of that for a million people
+TIMED_S = 20
 PEER_WALL_S = 1.5
 PEER_RADIUS_M = 0.15  # its discs must fit wherever our ellipses stood
 
@@ -37,7 +37,7 @@ def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
     for _ in range(SETTLE_S):
         model.step()
     person_s, started = 0, perf_counter()
-    for _ in range(TIMED_S if model.inside < 500_000 else TIMED_S // 2):
+    for _ in range(TIMED_S):
         person_s += model.inside
         model.step()
     return {
@@ -70,11 +70,9 @@ def time_jupedsim(tables: dict, state_file: str) -> dict:
     return {"setup_s": setup_s, "person_s_per_s": steps * dt_s / (perf_counter() - started), "dt_s": dt_s}
 
 
-def main(
-    program: str, case: str, density: str, people: str, state_file: str, threads: str = "1", bare: str = ""
-) -> None:
+def main(program: str, case: str, density: str, people: str, state_file: str, threads: str = "1") -> None:
     """Print the timing."""
-    tables = scenario(case, float(density), int(people), watched=not bare)
+    tables = scenario(case, float(density), int(people))
     found = (
         time_crowd(tables, state_file, int(threads))
         if program == "crowd"

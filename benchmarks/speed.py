@@ -11,12 +11,15 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from sites import CASES
+from sites import CASES, scenario
+
+from crowd import CrowdModel
 
 DENSITIES = (0.3, 1.5, 4)
 MOST_FOR_PEER = 100_000
@@ -96,15 +99,17 @@ def instruments(folder: str, _: list[int]) -> None:
     """The observer and maps, against neither."""
     heading("/m², 10,000 people", "Bare, ns an agent-step", "With observer and maps", "Added")
     for density in DENSITIES:
-        runs = [
-            [
-                1e9 / measure(folder, "crowd", "one-way", density, 10_000, 1, bare)["steps_per_s"]
-                for bare in ("bare", "")
-            ]
-            for _ in range(REPEATS)
-        ]
-        bare, watched = map(median, zip(*runs, strict=True))
+        # The two runs take turns, so that a machine's changes of pace fall on both.
+        models = [CrowdModel(scenario("one-way", density, 10_000, watched)) for watched in (False, True)]
+        seconds = [[_timed(model.step) for model in models] for _ in range(60)][20:]
+        bare, watched = (sum(each) * 1e9 / (40 * 10 * 10_000) for each in zip(*seconds, strict=True))
         row(density, f"{bare:.0f}", f"{watched:.0f}", f"{watched / bare - 1:.0%}")
+
+
+def _timed(work: Callable[[], object]) -> float:
+    started = perf_counter()
+    work()
+    return perf_counter() - started
 
 
 def million(folder: str, _: list[int]) -> None:
