@@ -1,9 +1,7 @@
 """Owns everyone's columns, and takes them through the kernels on one thread or several."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,7 +13,6 @@ from crowd.walking.people import People, padded
 from crowd.walking.state import SEEN_ROWS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
 from crowd.walking.step import step_people
 
-BAND_PEOPLE = 16_000
 MIN_PEOPLE_PER_THREAD = 2000  # below this, waking a thread costs more than it saves
 
 
@@ -81,23 +78,15 @@ class Walkers:
         self.people, self._spare = People(self._spare, int(self.cells.start[-2])), self.people.table
 
     def share(self, work: Callable[..., None], *arguments: Any) -> None:
-        """Call the kernel `work(people, begin, end, *arguments)`, on bands of the site that threads share."""
+        """Call the kernel `work(people, begin, end, *arguments)`, on a band of the site for each thread."""
         people, bands = self.people, self._bands
         if self._pool is None or bands < 2:
             work(people, 0, people.size, *arguments)
             return
-        # Many bands, taken as each thread comes free, since one end of a site may be the harder work.
-        pieces = max(bands, people.size // BAND_PEOPLE)
-        starts = [people.size * piece // pieces // WIDTH * WIDTH for piece in range(pieces)]
-        left = deque(pairwise([*starts, people.size]))
-
-        def take_bands() -> None:
-            with suppress(IndexError):  # which says that none is left
-                while True:
-                    work(people, *left.popleft(), *arguments)
-
-        jobs = [self._pool.submit(take_bands) for _ in range(bands - 1)]
-        take_bands()
+        starts = [people.size * band // bands // WIDTH * WIDTH for band in range(bands)]
+        own, *rest = pairwise([*starts, people.size])
+        jobs = [self._pool.submit(work, people, *band, *arguments) for band in rest]
+        work(people, *own, *arguments)
         for job in jobs:
             job.result()
 
