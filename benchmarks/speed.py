@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from time import perf_counter
 
 from sites import CASES, scenario
@@ -86,11 +86,10 @@ def peer(folder: str, sizes: list[int]) -> None:
 
 def threads(folder: str, _: list[int]) -> None:
     """Two threads against one."""
-    runs = [
-        [measure(folder, "crowd", "one-way", 1.5, 100_000, n)["steps_per_s"] for n in (1, 2)]
-        for _ in range(REPEATS)
-    ]
-    one, two = map(median, zip(*runs, strict=True))
+    one, two = (
+        1e9 / cost
+        for cost in _in_turns([CrowdModel(scenario("one-way", 1.5, 100_000), threads=n) for n in (1, 2)])
+    )
     heading("100,000 people: one thread, million agent-steps/s", "Two threads", "Ratio")
     row(f"{one / 1e6:.2f}", f"{two / 1e6:.2f}", f"{two / one:.2f}")
 
@@ -99,11 +98,18 @@ def instruments(folder: str, _: list[int]) -> None:
     """The observer and maps, against neither."""
     heading("/m², 10,000 people", "Bare, ns an agent-step", "With observer and maps", "Added")
     for density in DENSITIES:
-        # The two runs take turns, so that a machine's changes of pace fall on both.
-        models = [CrowdModel(scenario("one-way", density, 10_000, watched)) for watched in (False, True)]
-        seconds = [[_timed(model.step) for model in models] for _ in range(60)][20:]
-        bare, watched = (sum(each) * 1e9 / (40 * 10 * 10_000) for each in zip(*seconds, strict=True))
+        bare, watched = _in_turns(
+            [CrowdModel(scenario("one-way", density, 10_000, on)) for on in (False, True)]
+        )
         row(density, f"{bare:.0f}", f"{watched:.0f}", f"{watched / bare - 1:.0%}")
+
+
+def _in_turns(models: list[CrowdModel]) -> list[float]:
+    """Return each model's ns an agent-step. They take turns, so that changes in the machine fall on all."""
+    costs = [
+        [_timed(model.step) * 1e9 * model.setup.dt_s / model.inside for model in models] for _ in range(60)
+    ]
+    return [mean(each) for each in zip(*costs[20:], strict=True)]
 
 
 def _timed(work: Callable[[], object]) -> float:

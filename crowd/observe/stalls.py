@@ -1,5 +1,6 @@
 """Notices where people have stopped for no reason that the scenario gives."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.spatial import KDTree
 
 from crowd.control.barriers import Barrier
 from crowd.site.layout import Layout
-from crowd.walking.people import People
+from crowd.walking.jit import kernel
+from crowd.walking.people import People, one
 
 CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long
@@ -42,9 +44,9 @@ class Stalls:
 
     def __init__(self, layout: Layout, barriers: list[Barrier], people: int) -> None:
         self._layout, self._barriers = layout, barriers
-        self._anchors = np.full((people + 1, 2), np.inf, dtype=np.float32)
+        self._anchors = np.full((people + 1, 2), 1e9, dtype=np.float32)
         self._anchored_s = np.zeros(people + 1, dtype=np.int32)
-        self._since_s = np.full(people + 1, -1, dtype=np.int32)
+        self._since_s = np.zeros(people + 1, dtype=np.int32)
         self._held_at_s = np.full(len(barriers), -np.inf)
         self._suspected = False  # a stall must show at two checks running
         self.current: Stall | None = None
@@ -56,25 +58,22 @@ class Stalls:
             self._held_at_s[holding] = time_s
         if time_s % CHECK_EVERY_S:
             return
-        ids, points = (
-            people.column("id").astype(np.intp),
-            np.column_stack([people.column("x"), people.column("y")]),
+        is_stuck = np.empty(people.size, dtype=np.bool_)
+        _follow(
+            people,
+            time_s,
+            bool(self._layout.period_m),
+            self._anchors,
+            self._anchored_s,
+            self._since_s,
+            is_stuck,
         )
-        gone_m, pace = np.hypot(*(points - self._anchors[ids]).T), people.column("ground_pace")
-        # Standing by choice is not being stuck, nor is a lap of a ring that ends where it began.
-        walking = (pace == 0) | (people.column("ease") > WALKING * pace) & bool(self._layout.period_m)
-        moved = walking | (gone_m > STUCK_M * pace)
-        # A gridlock may drift. Someone who has only just left a spot, after this long, is still stuck.
-        drifted = (time_s - self._anchored_s[ids] > DRIFT_S) & (gone_m < DRIFT_M * pace)
-        freed = walking | (moved & ~drifted)
-        self._since_s[ids[freed | (self._since_s[ids] < 0)]] = time_s
-        self._anchors[ids[moved]], self._anchored_s[ids[moved]] = points[moved], time_s
-        stuck = np.flatnonzero(self._since_s[ids] <= time_s - STUCK_S)
-        found = self._find(time_s, people, points, stuck) if len(stuck) else None
+        found = self._find(time_s, people, np.flatnonzero(is_stuck)) if is_stuck.any() else None
         self.current, self._suspected = found if self._suspected else None, found is not None
         self.first = self.first or self.current
 
-    def _find(self, time_s: int, people: People, points: np.ndarray, stuck: np.ndarray) -> Stall | None:
+    def _find(self, time_s: int, people: People, stuck: np.ndarray) -> Stall | None:
+        points = np.column_stack([people.column("x"), people.column("y")])
         distance, near = KDTree(points).query(points[stuck], NEIGHBOURS, distance_upper_bound=LINK_M)
         near = np.where(np.isfinite(distance), near, stuck[:, None])
         wants = np.column_stack([people.column("want_x"), people.column("want_y")])
@@ -106,3 +105,28 @@ class Stalls:
         worst = np.lexsort((since_s, -sizes))[0]
         x, y = points[stuck[heads[worst]]] + self._layout.origin
         return Stall(int(since_s[worst]), float(x), float(y), int(sizes[worst]))
+
+
+@kernel
+def _follow(
+    people: People,
+    time_s: int,
+    is_ring: bool,
+    anchors: np.ndarray,
+    anchored_s: np.ndarray,
+    since_s: np.ndarray,
+    is_stuck: np.ndarray,
+) -> None:
+    """Note by id each person's latest spot, when they reached it, and when they last moved freely."""
+    for i in range(people.size):
+        person = one(people, i)
+        spot, pace = anchors[person.id], person.ground_pace
+        gone_m = math.sqrt((person.x - spot[0]) ** 2 + (person.y - spot[1]) ** 2)
+        # Standing by choice is not being stuck, nor is a lap of a ring that ends where it began.
+        content = pace == 0 or (is_ring and person.ease > WALKING * pace)
+        if content or gone_m > STUCK_M * pace:
+            # A gridlock may drift. Someone who has only just left a spot, after this long, is still stuck.
+            if content or time_s - anchored_s[person.id] <= DRIFT_S or gone_m >= DRIFT_M * pace:
+                since_s[person.id] = time_s
+            spot[0], spot[1], anchored_s[person.id] = person.x, person.y, time_s
+        is_stuck[i] = since_s[person.id] <= time_s - STUCK_S

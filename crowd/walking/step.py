@@ -15,7 +15,7 @@ from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Pers
 from crowd.walking.walls import feel_walls, find_side, slide_along_walls
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
-CHUNK = 1024  # people go through all the stages this many at a time, which keeps them in the cache
+CHUNK = 256  # people go through all the stages this many at a time, which keeps them in the cache
 
 
 @kernel

@@ -13,6 +13,7 @@ from crowd.walking.people import People, padded
 from crowd.walking.state import SEEN_ROWS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
 from crowd.walking.step import step_people
 
+HEAD_START = 2000  # people whom the calling thread gets through while the others wake
 MIN_PEOPLE_PER_THREAD = 2000  # below this, waking a thread costs more than it saves
 
 
@@ -83,7 +84,11 @@ class Walkers:
         if self._pool is None or bands < 2:
             work(people, 0, people.size, *arguments)
             return
-        starts = [people.size * band // bands // WIDTH * WIDTH for band in range(bands)]
+        rest_of_them = people.size - HEAD_START
+        starts = [
+            0,
+            *((HEAD_START + rest_of_them * band // bands) // WIDTH * WIDTH for band in range(1, bands)),
+        ]
         own, *rest = pairwise([*starts, people.size])
         jobs = [self._pool.submit(work, people, *band, *arguments) for band in rest]
         work(people, *own, *arguments)
