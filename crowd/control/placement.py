@@ -82,6 +82,7 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
         walkers.refresh(SKIN_M)
         walkers.publish()
         walkers.share(look_around, rules, cells, walkers.index, ground)
+        people.column("next_look_s")[:] = 0
         overlap = _part(people, rules, cells, ground, areas, area_by_id, False)
         if overlap == 0:
             people.column("step_x")[:] = people.column("step_y")[:] = 0

@@ -19,7 +19,8 @@ ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone
 FORESIGHT = f32(0.4)  # someone crossing is judged by where they will be after this share of the distance
 LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
 LONGEST_LOOK_S = f32(0.5)
-ALMOST_TOUCHING = f32(1.15**2)  # and at every step if a body is within this squared multiple of contact
+SHORTEST_LOOK_S = f32(0.1)  # so that a shorter step gives nobody quicker reactions
+ALMOST_TOUCHING = f32(1.15**2)  # and soonest if a body is within this squared multiple of contact
 PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
 BESIDE_M = 0.6  # someone less than this ahead or behind is beside one
 FAR_M = 1000
@@ -158,4 +159,4 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     )
     # Two people who meet use up their distance twice as fast.
     calm_s = min(LOOK_S_PER_M * min(gap, f32(0.5) * other_gap), LONGEST_LOOK_S)
-    person.next_look_s = calm_s * f32(not lanes.any_of(room < 0))
+    person.next_look_s = max(calm_s * f32(not lanes.any_of(room < 0)), SHORTEST_LOOK_S)
