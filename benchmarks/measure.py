@@ -6,8 +6,8 @@
 """
 
 import json
-import resource
 import sys
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -78,7 +78,8 @@ def main(program: str, case: str, density: str, people: str, state_file: str, th
         if program == "crowd"
         else time_jupedsim(tables, state_file)
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # Linux's own figure, since getrusage would count the parent's peak as well.
+    peak = 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     print(
         json.dumps({**found, "steps_per_s": found["person_s_per_s"] / found["dt_s"], "peak_gb": peak / 1e9})
     )

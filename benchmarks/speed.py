@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [peer] [threads] [instruments] [million] [start] [--people N ...]
 
-It needs the `bench` extra and an idle machine.
+It needs the `bench` extra and an idle Linux machine.
 """
 
 import argparse
