@@ -32,3 +32,14 @@ def measured_data():
     if not folder.is_dir():
         pytest.skip("the measured data folder is absent")
     return folder
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save a table whose rows are parted by " | ", and return its path."""
+
+    def save(text):
+        (tmp_path / "t.csv").write_text(text.replace(" | ", "\n"), encoding="utf-8")
+        return tmp_path / "t.csv"
+
+    return save

@@ -8,6 +8,7 @@ from crowd.walking import lanes, state
 from crowd.walking.jit import inline
 from crowd.walking.lanes import greater, lesser, load, root, spread, where
 from crowd.walking.lookup import cell_at, column_of, row_of
+from crowd.walking.move import clamp
 from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, Wall, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
@@ -68,11 +69,6 @@ def free_distance2(ahead: Lanes, left: Lanes, depth: Lanes, width: Lanes, rules:
 
 
 @inline
-def _clip(value: Lanes, low: float) -> Lanes:
-    return lesser(greater(value, low), 1)
-
-
-@inline
 def _press(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes) -> None:
     """Add to a person's push, pinch and overlap from the bodies that touch theirs."""
     apart = root(apart2 / determinant)  # 1 where two bodies just touch
@@ -117,7 +113,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             depth2 = xx * (gx * gx) + xy * (f32(2) * gx * gy) + yy * (gy * gy)
             width = root(xx + yy - depth2)
             distance2 = free_distance2(ahead, left, root(depth2), width, rules)
-            nearness = greater(1 - distance2 * per_noticed2, 0) * _clip(1 + ahead * (1 / PASSED_M), 0)
+            nearness = greater(1 - distance2 * per_noticed2, 0) * clamp(1 + ahead * (1 / PASSED_M), 0, 1)
 
             # Right of way goes to whoever is further along the two people's mean direction.
             their_x, their_y = load(seen, state.WANT_X, slot), load(seen, state.WANT_Y, slot)
@@ -127,7 +123,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             gap2 = lesser(gap2, where(followed, distance2, FAR_M))
             other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
 
-            intruding = _clip(1 - (abs(left) - width) * per_intimate, 0) * greater(
+            intruding = clamp(1 - (abs(left) - width) * per_intimate, 0, 1) * greater(
                 1 - abs(ahead) * (1 / BESIDE_M), 0
             )
             urge = nearness * nearness + intruding * intruding
@@ -139,7 +135,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 # People who face each other across a door that both want are no oncoming stream.
                 elsewhere = abs(load(seen, state.ON_LEG, slot) - person.leg) > 0
                 met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
-            steer -= urge * _clip(left * (f32(1) / UNDECIDED_M), -1)
+            steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
 
             normal_x, normal_y = yy * dx - xy * dy, xx * dy - xy * dx
             apart2, determinant = normal_x * dx + normal_y * dy, xx * yy - xy * xy

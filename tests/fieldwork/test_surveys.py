@@ -12,15 +12,6 @@ from crowd.errors import InputError
 from crowd.service.standards import load_standard
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "t.csv").write_text(text.replace(" | ", "\n"), encoding="utf-8")
-        return tmp_path / "t.csv"
-
-    return save
-
-
 @pytest.mark.parametrize(
     "text",
     [

@@ -12,15 +12,6 @@ from crowd.scenario.load import load_scenario
 CURVE = [(0, 2), (1800, 1), (3600, 3), (5400, 0)]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "t.csv").write_text(text.replace(" | ", "\n"), encoding="utf-8")
-        return tmp_path / "t.csv"
-
-    return save
-
-
 def with_counts(header, times):
     return f"{header};count\n" + "".join(
         f"{at};{n}\n" for at, n in zip(times.split("|"), (60, 30, 90), strict=True)
