@@ -20,7 +20,13 @@ from calibration.rigs import BLOCKED_S, LONGEST_DRAIN_S, STANDSTILL_M_S, Drain, 
 from calibration.trials import Progress, Trial
 from calibration.validation import SEED, measured_crowd
 from crowd.observe.protocol import Tallies
-from experiments.report.calibration import FIGURE_HEADERS, SCORE_HEADERS, figure_rows, score_rows, text_table
+from experiments.report.calibration.page import (
+    FIGURE_HEADERS,
+    SCORE_HEADERS,
+    figure_rows,
+    score_rows,
+    text_table,
+)
 
 FREE_SPEED_M_S = 1.55
 RADIUS_M = jps.CollisionFreeSpeedModelAgentParameters().radius

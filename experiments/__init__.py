@@ -9,10 +9,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from experiments.report.findings import findings
     from experiments.report.replay.clip import Clip
     from experiments.report.replay.recorder import Recorder
-    from experiments.report.run_report import write_report
+    from experiments.report.run.findings import findings
+    from experiments.report.run.page import write_report
     from experiments.single_run import run
     from experiments.starter import new_scenario
 
@@ -21,10 +21,10 @@ __all__ = ["Clip", "Recorder", "findings", "new_scenario", "run", "write_report"
 _MODULES = {
     "Clip": "report.replay.clip",
     "Recorder": "report.replay.recorder",
-    "findings": "report.findings",
+    "findings": "report.run.findings",
     "new_scenario": "starter",
     "run": "single_run",
-    "write_report": "report.run_report",
+    "write_report": "report.run.page",
 }
 
 

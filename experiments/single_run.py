@@ -60,7 +60,7 @@ def run(
 def _draw(result: Result, folder: Path, recorder: Recorder | None, camera: ClipRecorder | None) -> None:
     """Matplotlib loads only here, so that a run starts stepping sooner."""
     if recorder:
-        from experiments.report.run_report import write_report
+        from experiments.report.run.page import write_report
 
         write_report(result, folder, recorder)
     if camera:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from crowd.result import Result
 from experiments.cli.progress import progress_bar
-from experiments.report.findings import findings, limits_and_readings, stall_warning
+from experiments.report.run.findings import findings, limits_and_readings, stall_warning
 
 SLOW_START_S = 5.0
 SLOW_START = "Preparing the site. The first run on a machine also compiles, for about a minute."

@@ -23,8 +23,8 @@ from crowd.scenario.schema import Scenario
 from crowd.site.layout import walkable_area
 from crowd.site.plans import Plan
 from experiments.report import style
-from experiments.report.fieldwork_grades import short
 from experiments.report.map_layers import WALL_COLOUR, draw_ground
+from experiments.report.style import short
 
 MOST_LABELS = 40
 MOST_LAYERS = 6

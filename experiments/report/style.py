@@ -8,6 +8,7 @@ save_figure(figure, folder, "density")
 """
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -149,3 +150,8 @@ def _plain_text(figure: Figure) -> None:
                 axis.set_minor_formatter("{x:g}" if high < 10 * low else "")
     for text in figure.findobj(Text):
         text.set_parse_math(False)
+
+
+def short(name: object) -> str:
+    """Return a user's name cut to fit beside an axis."""
+    return textwrap.shorten(str(name)[:37].strip() + "…" * (len(str(name)) > 37), 40)

@@ -12,8 +12,8 @@ import experiments
 from crowd import runner
 from crowd.scenario.load import bundled_scenarios
 from experiments import starter
-from experiments.report import run_report
 from experiments.report.replay.clip import Clip, ClipRecorder
+from experiments.report.run import page as run_report
 
 SHORT = ("khalid", "--set", "duration_s=20")
 

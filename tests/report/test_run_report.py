@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 import crowd
 import experiments
 from crowd.service.standards import load_standard
-from experiments.report import clock, five_plots, map_layers, run_report, run_tables, series
-from experiments.report.findings import percent, stall_warning
+from experiments.report import clock, five_plots, map_layers, series
 from experiments.report.page import PageFigure
+from experiments.report.run import page as run_report
+from experiments.report.run import tables as run_tables
+from experiments.report.run.findings import percent, stall_warning
 
 ROOM = {
     "duration_s": 600,

@@ -51,7 +51,7 @@ def command(
     from experiments.cli.body_flag import body_of_flag
     from experiments.cli.progress import progress_bar
     from experiments.examples import FOLDER
-    from experiments.report import calibration as pages
+    from experiments.report.calibration import page as pages
 
     example = FOLDER / f"{Path(target).name}.csv"
     source = (

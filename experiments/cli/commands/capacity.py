@@ -56,7 +56,7 @@ def command(
     from crowd.scenario.patch import parse_setting
     from experiments.batch.capacity import Limits, find_capacity
     from experiments.cli.progress import progress_bar
-    from experiments.report.capacity import write_capacity
+    from experiments.report.capacity.page import write_capacity
 
     given = {
         "grade": grade,

@@ -28,8 +28,8 @@ def command(
     from calibration.fieldwork.counts import analyse_counts
     from crowd.files.counts import read_counts
     from crowd.files.times import time_label
-    from experiments.report import fieldwork_flows as draw
-    from experiments.report.fieldwork import show_table, write_results
+    from experiments.report.fieldwork import flows as draw
+    from experiments.report.fieldwork.results import show_table, write_results
 
     sectors = dict(pairs("--sector", sector, "SITE=SECTOR"))
     counts = read_counts(table_path(table), options)

@@ -47,8 +47,8 @@ def command(
     """Size a crossing as an M/M/c queue, and find the signal cycle with the least delay."""
     from calibration.fieldwork import signals
     from calibration.fieldwork.crossing import CHANNEL_M, present, size_crossing
-    from experiments.report.fieldwork import show_table, write_results
-    from experiments.report.fieldwork_flows import crossing_figure
+    from experiments.report.fieldwork.flows import crossing_figure
+    from experiments.report.fieldwork.results import show_table, write_results
 
     arrivals = _rate("arrivals-per-h", arrivals_per_h, "red", red_counts, red_s, options)
     service = _rate("service-per-h", service_per_h, "green", green_counts, green_s, options)

@@ -35,8 +35,8 @@ def command(
     from calibration.fieldwork.demand import demand_sources, people, write_demand
     from calibration.fieldwork.ring import ring_shares
     from crowd.files.counts import OUT, read_counts
-    from experiments.report import fieldwork_flows as draw
-    from experiments.report.fieldwork import show_table, write_results
+    from experiments.report.fieldwork import flows as draw
+    from experiments.report.fieldwork.results import show_table, write_results
 
     counts = read_counts(table_path(table), options)
     show_notes(counts.path, counts.notes)

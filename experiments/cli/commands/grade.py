@@ -61,8 +61,8 @@ def command(
     from calibration.fieldwork.tallies import at_speed, grade_table, periods, tally
     from crowd.files.measures import read_measures
     from crowd.service.standards import STANDARDS, load_standard, save_standard
-    from experiments.report.fieldwork import show_table, write_results
-    from experiments.report.fieldwork_grades import limits_figure, tally_figure
+    from experiments.report.fieldwork.grades import limits_figure, tally_figure
+    from experiments.report.fieldwork.results import show_table, write_results
 
     names = [
         name for given in standard or () for name in ([given] if Path(given).suffix else given.split(","))

@@ -52,7 +52,7 @@ def command(
     from crowd.service.standards import load_standard
     from crowd.site.plans import load_plan
     from experiments.cli.table_flags import pairs, show_notes
-    from experiments.report.counts_text import describe_counts, describe_tracks
+    from experiments.report.fieldwork.recounts import describe_counts, describe_tracks
 
     if (area is None) != (line is None) or (area is None and not export):
         raise InputError(f"Give both --area {BOX} and --line {BOX}, in metres; or --export alone.")

@@ -41,8 +41,8 @@ def perceived(
     from calibration.fieldwork.questionnaire import perceived_slope, perceived_standard, read_questionnaire
     from crowd.service.grading import ranks_of
     from crowd.service.standards import load_standard, save_standard
-    from experiments.report.fieldwork import show_table, write_results
-    from experiments.report.fieldwork_grades import perceived_figure
+    from experiments.report.fieldwork.grades import perceived_figure
+    from experiments.report.fieldwork.results import show_table, write_results
 
     path, reference = table_path(table), load_standard(standard)
     grades, notes = read_questionnaire(path, options, dict(pairs("--map", answer_map, "5=F")), reference)
@@ -83,8 +83,8 @@ def photos(
     """The Hong Kong method: a standard from the photographs that people pick."""
     from calibration.fieldwork.preference_files import read_photo_standard
     from crowd.service.standards import STANDARDS, save_standard
-    from experiments.report.fieldwork import write_results
-    from experiments.report.fieldwork_grades import limits_figure
+    from experiments.report.fieldwork.grades import limits_figure
+    from experiments.report.fieldwork.results import write_results
 
     path = table_path(table)
     derived, _, notes = read_photo_standard(path, options)
@@ -124,8 +124,8 @@ def importance(
     from calibration.fieldwork import preferences
     from calibration.fieldwork.preference_files import read_photo_standard, read_ratings
     from crowd.service.standards import load_standard, save_standard
-    from experiments.report.fieldwork import show_table, write_results
-    from experiments.report.fieldwork_grades import importance_figure, stability_figure
+    from experiments.report.fieldwork.grades import importance_figure, stability_figure
+    from experiments.report.fieldwork.results import show_table, write_results
 
     if photos and standard:
         raise InputError("Give --photos or --standard, not both.")

@@ -28,7 +28,7 @@ def command(
     from crowd.files.atomic import output_folder
     from crowd.scenario.profile import load_profile
     from experiments.cli.progress import progress_bar
-    from experiments.report import calibration as pages
+    from experiments.report.calibration import page as pages
 
     chosen = None if profile is None else load_profile(profile)
     output_folder(out)

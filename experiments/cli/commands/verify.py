@@ -23,7 +23,7 @@ def command(
     from crowd import CrowdError, load_profile
     from crowd.files.atomic import output_folder
     from experiments.cli.progress import progress_bar
-    from experiments.report.verification import write_verification
+    from experiments.report.verification.page import write_verification
 
     cases = verification.cases_named(case or ()) or (
         verification.ROBUSTNESS if robustness else verification.STANDARD

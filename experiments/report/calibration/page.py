@@ -11,7 +11,7 @@ from calibration.fit import FORMAT_VERSION, Fit
 from calibration.regression import Estimate, Regression
 from calibration.validation import CROWDS
 from crowd.files.atomic import staging, write_csv, write_json
-from experiments.report import calibration_figures as figures
+from experiments.report.calibration import figures
 from experiments.report.page import MISSING, embed_figure, number, write_page
 
 SCORE_HEADERS = ("Figures", "Error", "Basis", "Result", "Value", "Limit")

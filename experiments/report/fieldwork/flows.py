@@ -13,7 +13,8 @@ from calibration.fieldwork.ring import ExitShares
 from calibration.fieldwork.signals import best_cycle
 from crowd.files.times import DAY_S, Kind, time_label
 from experiments.report import style
-from experiments.report.fieldwork_grades import MOST_BARS, short
+from experiments.report.fieldwork.grades import MOST_BARS
+from experiments.report.style import short
 
 MOST_LINES = 14
 _TICK_STEPS_S = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)

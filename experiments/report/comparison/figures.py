@@ -14,8 +14,8 @@ from experiments.batch.measures import CROWDED, MEASURES, TIME_SPENT
 from experiments.batch.runner import Batch
 from experiments.batch.verdicts import direction
 from experiments.report import style
-from experiments.report.fieldwork_grades import short
 from experiments.report.map_layers import draw_layer, layer_key
+from experiments.report.style import short
 
 MOST_ROWS = 30
 MOST_MAPS = 12

@@ -1,6 +1,5 @@
 """Figures for graded field tables and for surveys."""
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,13 +12,9 @@ from crowd.service import columns
 from crowd.service.grading import GRADES, ranks_of
 from crowd.service.standards import Standard
 from experiments.report import style
+from experiments.report.style import short
 
 MOST_BARS = 30
-
-
-def short(name: object) -> str:
-    """Return a user's name cut to fit beside an axis."""
-    return textwrap.shorten(str(name)[:37].strip() + "…" * (len(str(name)) > 37), 40)
 
 
 @style.styled()

@@ -13,10 +13,10 @@ from crowd.result import Result
 from crowd.service import columns
 from crowd.service.standards import GRADES
 from experiments.report import clock, series, style
-from experiments.report.fieldwork_grades import short
 from experiments.report.map_layers import LAYERS, draw_layer, layer_key, map_height_in
 from experiments.report.people_figure import WIDTH_IN
 from experiments.report.site_figure import draw_site
+from experiments.report.style import short
 
 MOST_POINTS = 1000
 MOST_TICKS = 8

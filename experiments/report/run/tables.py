@@ -11,8 +11,8 @@ from crowd.service.grading import grade
 from crowd.service.standards import GRADES, HALL_DISTANCES_M, STANDARDS
 from experiments.report import series
 from experiments.report.clock import span
-from experiments.report.findings import percent, person_min_by_grade
 from experiments.report.page import MISSING, number
+from experiments.report.run.findings import percent, person_min_by_grade
 
 Rows = list[list[str]]
 

@@ -9,14 +9,16 @@ from crowd.files import atomic
 from crowd.result import Result
 from crowd.service import columns
 from crowd.site.layout import walkable_area
-from experiments.report import run_figures, run_tables, series
+from experiments.report import series
 from experiments.report.clock import moment
-from experiments.report.findings import findings, limits_and_readings, people, percent, stall_warning
 from experiments.report.five_plots import five_plots
 from experiments.report.page import embed_figure, render_page
 from experiments.report.people_figure import snapshot_figure, top_speed_m_s
 from experiments.report.replay.player import MOST_BYTES, embed_replay
 from experiments.report.replay.recorder import Recorder
+from experiments.report.run import figures as run_figures
+from experiments.report.run import tables as run_tables
+from experiments.report.run.findings import findings, limits_and_readings, people, percent, stall_warning
 
 MOST_PAGE_BYTES = 14_500_000
 MOST_PLOTTED = 4  # observers; the table and observations.csv have them all

@@ -14,7 +14,7 @@ from experiments.batch.jobs import Job
 from experiments.batch.measures import MEASURES, Measure
 from experiments.batch.runner import Batch
 from experiments.batch.verdicts import direction, leader
-from experiments.report import comparison_figures as figures
+from experiments.report.comparison import figures
 from experiments.report.page import MISSING, PageFigure, embed_figure, write_page
 from experiments.report.replay.player import Replay, embed_replay
 from experiments.report.replay.recorder import Recorder

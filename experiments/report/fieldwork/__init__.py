@@ -1,0 +1,1 @@
+"""What the field commands draw and print."""
