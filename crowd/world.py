@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from crowd.control.barriers import barriers_of
-from crowd.control.journeys import Journeys
-from crowd.control.roster import ENTRY, FASTEST_M_S, body_of, count_of, expected_people, kinds_of
-from crowd.control.routing import Routing
+from crowd.control.roster import ENTRY, count_of, expected_people
 from crowd.control.sources import refuse_overfull
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
+from crowd.scenario.bodies import FASTEST_M_S
+from crowd.scenario.profile import body_of
 from crowd.scenario.schema import Scenario
-from crowd.scenario.sources import MAX_PEOPLE
+from crowd.scenario.sources import MAX_PEOPLE, kinds_of
 from crowd.service.standards import HALL_DISTANCES_M
 from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid, wall_records
@@ -22,6 +21,9 @@ from crowd.site.layout import Layout
 from crowd.site.raster import edges_of
 from crowd.walking.rules import walking_rules
 from crowd.walking.state import PACE_SCALE, TILE
+from crowd.ways.barriers import barriers_of
+from crowd.ways.journeys import Journeys
+from crowd.ways.routing import Routing
 
 MAX_CELLS = 500_000_000
 # Measured peaks, rounded up.

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crowd.control.barriers import Barrier
 from crowd.scenario.features import Gate
 from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
 from crowd.walking.state import METERED, OPEN, SHUT, Ground
 from crowd.walking.walkers import Movement
+from crowd.ways.barriers import Barrier
 
 APPROACH_M = 3.5  # more than anyone walks in a second
 AT_THE_LINE_M = 0.15  # those this near pass in order of arrival, or one end of a long gate could starve

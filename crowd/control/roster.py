@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from crowd.scenario.bodies import DEFAULT_KIND, Body, Kind
-from crowd.scenario.profile import Profile
+from crowd.scenario.bodies import FASTEST_M_S, Kind
 from crowd.scenario.schema import Scenario
-from crowd.scenario.sources import Source
+from crowd.scenario.sources import Source, kinds_of
 from crowd.walking.state import NOBODY, f32
 
 SPEED_CUT_OFF_SD = 2.5  # free speeds are normal, cut off this far either side of the mean
 SLOWEST_SHARE = 0.25  # or sooner, so that nobody is slower than this share of the mean
-FASTEST_M_S = 3.0
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 # A person's id is the row number plus one.
@@ -41,16 +39,6 @@ ENTRY = np.dtype(
     ],
     align=True,
 )
-
-
-def kinds_of(source: Source) -> dict[str, float]:
-    """Return the share of each kind that a source sends."""
-    return {name: share for name, share in (source.kinds or {DEFAULT_KIND: 1.0}).items() if share > 0}
-
-
-def body_of(kind: Kind, profile: Profile) -> Body:
-    """Return a kind's body."""
-    return kind.body or profile.body
 
 
 def count_of(source: Source) -> int:

@@ -6,16 +6,18 @@ import numpy as np
 
 from crowd.control import placement
 from crowd.control.entry import enter
-from crowd.control.journeys import Journeys
-from crowd.control.roster import body_of, count_of, kinds_of
+from crowd.control.roster import count_of
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
+from crowd.scenario.profile import body_of
 from crowd.scenario.schema import Scenario
+from crowd.scenario.sources import kinds_of
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
 from crowd.walking.people import People
 from crowd.walking.state import NOBODY
 from crowd.walking.walkers import Walkers
+from crowd.ways.journeys import Journeys
 
 DENSEST_PACKING = math.pi / math.sqrt(12)  # the share of a plane that like ellipses can cover
 DENSEST_DISORDER = 0.78  # that placement reaches. Finding that out by trying is slow for a LARGE_COUNT

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from crowd.control.roster import kinds_of
 from crowd.observe.drawing_faults import drawing_faults
 from crowd.scenario.base import place
 from crowd.scenario.bodies import DEFAULT_KIND
 from crowd.scenario.schema import Scenario
+from crowd.scenario.sources import kinds_of
 from crowd.service import columns
 from crowd.service.standards import GRADES
 from crowd.world import World

@@ -9,10 +9,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from crowd.control.barriers import Barrier
 from crowd.site.layout import Layout
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
+from crowd.ways.barriers import Barrier
 
 CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long

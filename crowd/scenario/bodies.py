@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from crowd.errors import suggest
 from crowd.scenario.base import Name, Number, Table
 
+FASTEST_M_S = 3.0
 TURNED_SHARE = 0.8
 TURNING_ROOM_M = 0.1
 
@@ -46,7 +47,7 @@ def _named_body(value: Any) -> Any:
 
 
 BodyOrName = Annotated[Body, BeforeValidator(_named_body)]
-FreeSpeed = Annotated[Number, Field(ge=0.1, le=3)]
+FreeSpeed = Annotated[Number, Field(ge=0.1, le=FASTEST_M_S)]
 SpeedSpread = Annotated[Number, Field(ge=0, le=1)]
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from crowd.errors import InputError, suggest
 from crowd.files.toml import read_toml, write_toml
 from crowd.scenario.base import FORMAT_VERSION, FormatVersion, Name, NotNegative, Number, Table
-from crowd.scenario.bodies import BODIES, BodyOrName, FreeSpeed, SpeedSpread
+from crowd.scenario.bodies import BODIES, Body, BodyOrName, FreeSpeed, Kind, SpeedSpread
 from crowd.scenario.messages import validated
 
 SHIPPED = Path(__file__).parent / "profiles"
@@ -62,6 +62,11 @@ class Profile(Table):
         if any(later < earlier for earlier, later in pairwise(shares)) or shares[-1] == 0:
             raise ValueError("the shares must rise with distance")
         return shares
+
+
+def body_of(kind: Kind, profile: Profile) -> Body:
+    """Return a kind's body."""
+    return kind.body or profile.body
 
 
 def load_profile(name_or_path: str | Path, folder: Path = Path()) -> Profile:

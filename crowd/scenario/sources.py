@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from crowd.scenario.base import MAX_DURATION_S, Area, Name, NotNegative, Positive, Table, Whole, is_number
+from crowd.scenario.bodies import DEFAULT_KIND
 
 MAX_PEOPLE = 20_000_000
 MAX_BATCH = 250  # the size of an organised group of pilgrims
@@ -125,3 +126,8 @@ class Source(Table):
         if isinstance(self.to, dict):
             return {(name,): share for name, share in self.to.items()}
         return {(self.to,) if isinstance(self.to, str) else self.to: 1.0}
+
+
+def kinds_of(source: Source) -> dict[str, float]:
+    """Return the share of each kind that a source sends."""
+    return {name: share for name, share in (source.kinds or {DEFAULT_KIND: 1.0}).items() if share > 0}

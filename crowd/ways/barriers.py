@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from crowd.control.journeys import Journeys
 from crowd.errors import InputError
 from crowd.scenario.base import as_area, as_line
 from crowd.scenario.schema import Scenario
@@ -13,6 +12,7 @@ from crowd.site.grid import wall_records
 from crowd.site.layout import Layout
 from crowd.site.raster import edges_of
 from crowd.walking.state import NOBODY
+from crowd.ways.journeys import Journeys
 
 SEAM_CLEARANCE_M = 2.0
 

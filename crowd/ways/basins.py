@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 
 from crowd.site.grid import EAST, NORTH, SOUTH, WEST, Grid
-from crowd.site.marching import next_to
 from crowd.site.raster import polygons
 from crowd.walking.jit import kernel
 from crowd.walking.state import TILE, TILE_BITS
+from crowd.ways.marching import next_to
 
 SMALLEST_BLOCK_M = 1.5  # passing a pillar on the left or the right is not a choice of route
 

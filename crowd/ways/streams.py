@@ -15,9 +15,9 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from crowd.site.grid import EAST, NORTH, TILE_CELLS, Grid
-from crowd.site.marching import ROOMY, next_to
 from crowd.walking.jit import inline, kernel
 from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
+from crowd.ways.marching import ROOMY, next_to
 
 ELSEWHERE = 0.03  # the share of the fluid that wells up evenly, so that it has a direction everywhere
 GENTLEST = 0.1  # of the typical slope: flatter ground than this resists no less

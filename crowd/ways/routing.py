@@ -3,22 +3,22 @@
 import numpy as np
 import shapely
 
-from crowd.control.barriers import Barrier
-from crowd.control.journeys import Journeys, Route
 from crowd.errors import InputError
 from crowd.scenario.base import as_area, place
 from crowd.scenario.schema import Scenario
-from crowd.site.basins import Basins, blocks_of
 from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid
 from crowd.site.layout import Layout
-from crowd.site.marching import ANY_WAY, MAX_COST, ROOMY, march
 from crowd.site.raster import edges_of, pack_shapes
-from crowd.site.streams import add_streams
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import CELLS_PER_M, cell_at
 from crowd.walking.people import People, one
 from crowd.walking.state import GLANCE_S, NOBODY, STREET_M, TILE, Cells, Ways, f32
+from crowd.ways.barriers import Barrier
+from crowd.ways.basins import Basins, blocks_of
+from crowd.ways.journeys import Journeys, Route
+from crowd.ways.marching import ANY_WAY, MAX_COST, ROOMY, march
+from crowd.ways.streams import add_streams
 
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
 WALL_COST = 4.0  # at a wall itself; it fades to nothing half a body's width away

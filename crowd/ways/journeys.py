@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from crowd.control.roster import FASTEST_M_S, body_of, kinds_of
 from crowd.scenario.base import as_area
-from crowd.scenario.bodies import Body
+from crowd.scenario.bodies import FASTEST_M_S, Body
+from crowd.scenario.profile import body_of
 from crowd.scenario.schema import PERIODIC_DIRECTIONS, Scenario
-from crowd.scenario.sources import Source
-from crowd.site import reach
+from crowd.scenario.sources import Source, kinds_of
 from crowd.site.layout import Layout
 from crowd.walking.state import LEG, NOBODY
+from crowd.ways import reach
 
 
 @dataclass(frozen=True)
