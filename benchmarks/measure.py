@@ -32,7 +32,7 @@ def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
     setup_s = perf_counter() - started
     if model.inside <= 100_000:
         now = model.snapshot()
-        westward = model._roster["choice"][now["id"] - 1] == 1
+        westward = model.population.roster["choice"][now["id"] - 1] == 1
         np.save(state_file, np.column_stack([now["x"], now["y"], westward]))
     for _ in range(SETTLE_S):
         model.step()

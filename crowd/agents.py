@@ -1,13 +1,12 @@
 """The Pedestrian: a Mesa agent that is a handle on one row of the model's arrays."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import mesa
 import numpy as np
 
-if TYPE_CHECKING:
-    from crowd.model import CrowdModel
+from crowd.population import Population
 
 
 class Pedestrian(mesa.Agent):
@@ -16,23 +15,22 @@ class Pedestrian(mesa.Agent):
     `unique_id` is the person's `id` in the trajectory file, and is the same under every option of a batch.
     """
 
-    model: "CrowdModel"
-
-    def __init__(self, model: "CrowdModel", person_id: int) -> None:
+    def __init__(self, model: Any, person_id: int) -> None:
         super().__init__(model)
         self.unique_id = person_id
+        self._population: Population = model.population
 
     def remove(self) -> None:
         """Refuse: people leave by exits only, so that everyone is accounted for."""
         raise NotImplementedError("A pedestrian cannot be removed. People leave by reaching an exit.")
 
     def _get(self, name: str) -> float:
-        return float(self.model._field(self.unique_id, name))
+        return float(self._population.field(self.unique_id, name))
 
     @property
     def position(self) -> tuple[float, float]:
         """The body's centre in metres, in the scenario's coordinates."""
-        origin = self.model._world.layout.origin
+        origin = self._population.origin
         return float(self._get("x") + origin[0]), float(self._get("y") + origin[1])
 
     @property
@@ -59,7 +57,7 @@ class Pedestrian(mesa.Agent):
     def free_speed_m_s(self, speed_m_s: float) -> None:
         if not 0.05 <= speed_m_s <= 3:
             raise ValueError(f"A free speed is 0.05 to 3 m/s, not {speed_m_s}.")
-        self.model._field(self.unique_id, "free_speed")[...] = speed_m_s
+        self._population.field(self.unique_id, "free_speed")[...] = speed_m_s
 
     @property
     def facing_rad(self) -> float:
@@ -79,12 +77,12 @@ class Pedestrian(mesa.Agent):
     @property
     def kind(self) -> str:
         """The name of the person's kind."""
-        return list(self.model.setup.all_kinds)[self._entry["kind"]]
+        return list(self._population.scenario.all_kinds)[self._entry["kind"]]
 
     @property
     def source(self) -> str:
         """The name of the source that the person came from."""
-        return self.model.setup.sources[self._entry["source"]].name
+        return self._population.scenario.sources[self._entry["source"]].name
 
     @property
     def delay_s(self) -> float:
@@ -93,4 +91,4 @@ class Pedestrian(mesa.Agent):
 
     @property
     def _entry(self) -> np.void:
-        return self.model._roster[int(self._get("id")) - 1]
+        return self._population.roster[int(self._get("id")) - 1]

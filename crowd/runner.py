@@ -45,7 +45,7 @@ def run(
         scratch = None if out is None else stack.enter_context(staging(Path(out), STALE_FILES))
         if scratch and setup.output.trajectory_fps:
             stack.enter_context(
-                closing(model._instruments.write_trajectories(scratch / "trajectories.parquet"))
+                closing(model.instruments.write_trajectories(scratch / "trajectories.parquet"))
             )
         ready, person_s = perf_counter(), 0
         while model.running:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from crowd.control.roster import ENTRY, count_of, expected_people
+from crowd.control.rules import walking_rules
 from crowd.control.sources import refuse_overfull
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
@@ -19,7 +20,6 @@ from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid, wall_records
 from crowd.site.layout import Layout
 from crowd.site.raster import edges_of
-from crowd.walking.rules import walking_rules
 from crowd.walking.state import PACE_SCALE, TILE
 from crowd.ways.barriers import barriers_of
 from crowd.ways.journeys import Journeys

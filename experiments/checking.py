@@ -52,7 +52,7 @@ class Reading:
                 return ["Not ready to run: it has no [[sources]]. Read places for them off the drawing."]
             model = CrowdModel(scenario)
         return [
-            *drawing_faults(scenario, model._world),
+            *drawing_faults(scenario, model.world),
             f"Ready to run: about {expected_people(scenario):,.0f} people in {scenario.duration_s:,.0f} s.",
         ]
 

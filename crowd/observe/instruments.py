@@ -11,16 +11,15 @@ from crowd.observe import measures
 from crowd.observe.cameras import Cameras
 from crowd.observe.caveats import caveats
 from crowd.observe.maps import Maps
+from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
 from crowd.result import Result
 from crowd.scenario.schema import Scenario
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
-from crowd.walking.walkers import Movement
 from crowd.world import World
 
 if TYPE_CHECKING:
-    from crowd.model import CrowdModel
     from crowd.observe.trajectory_file import TrajectoryFile
 
 QUEUEING_SHARE = 0.25  # of free speed, below which someone is in a queue
@@ -42,8 +41,11 @@ TIMELINE = (
 class Instruments:
     """A run's observers, maps, stall detector, timeline and trajectory file."""
 
-    def __init__(self, scenario: Scenario, world: World, people: int) -> None:
-        self._scenario, self._layout = scenario, world.layout
+    _last: Second
+
+    def __init__(self, scenario: Scenario, world: World, roster: np.ndarray) -> None:
+        self._scenario, self._world, self._layout, self._roster = scenario, world, world.layout, roster
+        people = len(roster)
         self.cameras = Cameras(scenario, world.layout, people)
         self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
         self._stalls = Stalls(world.layout, world.barriers, people)
@@ -59,34 +61,31 @@ class Instruments:
         self._trajectories = TrajectoryFile(path, self._scenario, self._layout)
         return self._trajectories
 
-    def record(self, model: "CrowdModel", movement: Movement) -> None:
-        """Watch one second of walking."""
-        self.cameras.record(movement)
-        if self._trajectories:
-            self._trajectories.record(movement, is_last=model.time_s >= self._scenario.duration_s)
-        if self._maps:
-            self._maps.record(model.time_s, model._walkers)
-
-    def take_stock(self, model: "CrowdModel") -> None:
-        """Note the state at the start of a second, once its newcomers are in."""
-        people = model._walkers.people
-        self._stalls.record(model.time_s, people, model.gates.holding)
-        counts = (model.time_s, model.arrived, model.entered, model.exited, model.inside, model.waiting)
-        density = self._maps.density_now if self._maps and model.time_s else math.nan
+    def record(self, second: Second) -> None:
+        """Watch one second of walking, and note the state in which it ended."""
+        self._last, time_s, people = second, second.time_s, second.people
+        if second.movement:
+            self.cameras.record(second.movement)
+            if self._trajectories:
+                self._trajectories.record(second.movement, is_last=time_s >= self._scenario.duration_s)
+            if self._maps:
+                self._maps.record(time_s, second.stayers)
+        self._stalls.record(time_s, people, second.holding)
+        density = self._maps.density_now if self._maps and time_s else math.nan
         queueing = _queueing(people)
-        self._timeline.append((*counts, model.waiting + queueing, density))
+        self._timeline.append((time_s, *second.counts, second.counts.waiting + queueing, density))
         if people.size + queueing >= NEW_HIGH * self._crowding:
-            self._crowding = (people.size + queueing) * (model.time_s > 0)  # at 0 s nobody has moved yet
+            self._crowding = (people.size + queueing) * (time_s > 0)  # at 0 s nobody has moved yet
             self._fullest_s, self._fullest = (
-                model.time_s,
+                time_s,
                 People(people.table[:, : people.size].copy(), people.size),
             )
 
-    def ellipses(self, people: People, roster: np.ndarray) -> pd.DataFrame:
+    def ellipses(self, people: People) -> pd.DataFrame:
         """Return people as a table in the scenario's coordinates, in order of id."""
         people = people.take(np.argsort(people.column("id")))
         kinds = pd.Categorical.from_codes(
-            roster["kind"][people.column("id") - 1], list(self._scenario.all_kinds)
+            self._roster["kind"][people.column("id") - 1], list(self._scenario.all_kinds)
         )
         return pd.DataFrame(
             {
@@ -101,17 +100,17 @@ class Instruments:
             }
         )
 
-    def result(self, model: "CrowdModel") -> Result:
+    def result(self) -> Result:
         """Return what has been seen so far."""
-        scenario = self._scenario
+        scenario, last = self._scenario, self._last
         timeline = pd.DataFrame(self._timeline, columns=list(TIMELINE))
         people = measures.people_table(
-            scenario, model._roster[: model.arrived], model._walkers.people, model.time_s
+            scenario, self._roster[: last.counts.arrived], last.people, last.time_s
         )
-        summary = measures.summary(model, people, timeline, self._stalls)
+        summary = measures.summary(scenario, last, people, timeline, self._stalls)
         summary |= self._maps.measures() if self._maps else {}
         # A site that has cleared stays empty, so its remaining intervals are known.
-        observations = self.cameras.table(math.ceil(scenario.duration_s) if model.cleared else model.time_s)
+        observations = self.cameras.table(math.ceil(scenario.duration_s) if last.cleared else last.time_s)
         maps = self._maps.table() if self._maps else pd.DataFrame()
         return Result(
             scenario=scenario,
@@ -120,8 +119,8 @@ class Instruments:
             timeline=timeline,
             people=people,
             maps=maps,
-            snapshot=self.ellipses(self._fullest, model._roster).assign(time_s=self._fullest_s),
-            notes=caveats(scenario, model._world, summary, observations, maps),
+            snapshot=self.ellipses(self._fullest).assign(time_s=self._fullest_s),
+            notes=caveats(scenario, self._world, summary, observations, maps),
         )
 
 

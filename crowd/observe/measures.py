@@ -1,18 +1,16 @@
 """The planning measures of summary.json. docs/outputs.md defines each."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
 from crowd.result import FORMAT_VERSION
 from crowd.scenario.schema import Scenario
 from crowd.walking.people import People
 from crowd.walking.state import NOBODY
-
-if TYPE_CHECKING:
-    from crowd.model import CrowdModel
 
 
 def people_table(scenario: Scenario, arrived: np.ndarray, inside: People, time_s: int) -> pd.DataFrame:
@@ -42,19 +40,19 @@ def people_table(scenario: Scenario, arrived: np.ndarray, inside: People, time_s
 
 
 def summary(
-    model: "CrowdModel", people: pd.DataFrame, timeline: pd.DataFrame, stalls: Stalls
+    scenario: Scenario, last: Second, people: pd.DataFrame, timeline: pd.DataFrame, stalls: Stalls
 ) -> dict[str, Any]:
     """Return the fields of summary.json that need no maps. A measure of nobody is None."""
-    stall = None if model.cleared else stalls.current
-    clearance_s = float(np.nan_to_num(people["exited_s"].max())) if model.cleared else None
+    stall = None if last.cleared else stalls.current
+    clearance_s = float(np.nan_to_num(people["exited_s"].max())) if last.cleared else None
     fields: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "status": "cleared" if model.cleared else "stalled" if stall else "time_limit",
-        "dt_s": model.setup.dt_s,
-        "simulated_s": model.time_s,
-        **{name: getattr(model, name) for name in ("arrived", "entered", "exited", "inside", "waiting")},
+        "status": "cleared" if last.cleared else "stalled" if stall else "time_limit",
+        "dt_s": scenario.dt_s,
+        "simulated_s": last.time_s,
+        **last.counts._asdict(),
         "clearance_s": clearance_s,
-        "throughput_per_min": 60 * model.exited / (clearance_s or max(model.time_s, 1)),
+        "throughput_per_min": 60 * last.counts.exited / (clearance_s or max(last.time_s, 1)),
     }
     for name in ("travel_time", "delay", "wait"):
         times_s = people[f"{name}_s"].dropna().to_numpy()

@@ -5,9 +5,9 @@ It shares only the named constants with the tuned kernel. Walls are tested by th
 
 import numpy as np
 
+from crowd.control.rules import SKIN_M
 from crowd.service.standards import HALL_DISTANCES_M
 from crowd.walking import look, move
-from crowd.walking.rules import SKIN_M
 
 
 def left_of(direction):

@@ -41,8 +41,8 @@ def random_crowd(seed):
         **{"alert": 0, "wall": -1, "wall_steer": 0, "next_look_s": 0},
     }
     for name, values in state.items():
-        model._walkers.people.column(name)[:] = values
-    return model._walkers, model.setup
+        model.population.walkers.people.column(name)[:] = values
+    return model.population.walkers, model.setup
 
 
 def as_objects(people):

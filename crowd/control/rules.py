@@ -1,21 +1,17 @@
 """A profile, in the form that the kernels read."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
+from crowd.scenario.profile import Profile
 from crowd.walking.state import Rules, f32
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from crowd.scenario.profile import Profile
 
 SKIN_M = 0.015
 
 
 def walking_rules(
-    profile: "Profile", hall_m: "Sequence[float]", dt_s: float, largest_m: float, seed: int
+    profile: Profile, hall_m: Sequence[float], dt_s: float, largest_m: float, seed: int
 ) -> Rules:
     """Return the rules for a crowd whose longest half-axis is `largest_m`."""
     distances = profile.buffer_scale * np.array([profile.standstill_gap_m, *hall_m])

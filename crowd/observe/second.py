@@ -1,0 +1,38 @@
+"""The one value that the model hands to its instruments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crowd.walking.people import People
+from crowd.walking.walkers import Movement, Walkers
+
+
+class Counts(NamedTuple):
+    """How many people are at each stage. Always arrived = exited + inside + waiting."""
+
+    arrived: int
+    entered: int
+    exited: int
+    inside: int
+    waiting: int
+
+
+class Second(NamedTuple):
+    """The second that ended at `time_s`. It is valid until the next one starts.
+
+    Attributes:
+        movement: Its steps. None at time 0.
+        stayers: Those who walked them and are still on the site.
+        people: The same, with the newcomers for the next second.
+        holding: For each barrier, whether it was keeping people back.
+        cleared: Whether everyone has left, and nobody more can come.
+    """
+
+    time_s: int
+    movement: Movement | None
+    stayers: Walkers
+    people: People
+    counts: Counts
+    holding: np.ndarray
+    cleared: bool

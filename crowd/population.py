@@ -1,0 +1,60 @@
+"""Everyone in a run: those to come, those on the site and those who have left."""
+
+import numpy as np
+
+from crowd.control.roster import demand_ends_s, draw_roster
+from crowd.control.sources import Sources
+from crowd.errors import AgentGoneError
+from crowd.scenario.schema import Scenario
+from crowd.walking.walkers import Movement, Walkers
+from crowd.world import World
+
+
+class Population:
+    """The roster, and the walkers that it feeds. A person's id is their row in the roster plus one."""
+
+    def __init__(self, scenario: Scenario, world: World, threads: int) -> None:
+        self.scenario, self.origin = scenario, world.layout.origin
+        self.roster = draw_roster(scenario)
+        ground = world.grid.ground._replace(permits=np.zeros(len(self.roster) + 1, dtype=np.uint64))
+        self.walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads)
+        self.sources = Sources(scenario, world.layout, world.journeys, self.roster)
+        self.exited = 0
+        self._demand_ends_s = demand_ends_s(scenario)
+        self._exit_of_goal = np.array([goal.exit for goal in world.journeys.goals])
+        self._rows: np.ndarray | None = None
+
+    def admit(self, time_s: int) -> list[int]:
+        """Let in whoever is due and finds room, and return their ids."""
+        rows = [] if time_s else self.sources.place_starters(self.walkers).tolist()
+        self._rows = None
+        return [row + 1 for row in rows + self.sources.admit(time_s, self.walkers)]
+
+    def release(self, movement: Movement) -> list[int]:
+        """Book those who left during a second, and return their ids."""
+        leavers = movement.people.take(np.flatnonzero(movement.people.column("left_at")))
+        self.walkers.drop_leavers()
+        self._rows = None
+        if leavers.size:
+            rows = leavers.column("id") - 1
+            self.roster["exited_s"][rows] = (
+                movement.start_s + leavers.column("left_at") / self.walkers.steps_per_s
+            )
+            self.roster["lost_s"][rows] = leavers.column("lost_s")
+            self.roster["exit"][rows] = self._exit_of_goal[leavers.column("goal")]
+            self.exited += leavers.size
+        return leavers.column("id").tolist()
+
+    def has_cleared(self, time_s: int) -> bool:
+        """Tell whether everyone has left, and nobody more can come."""
+        return self.exited == len(self.roster) and time_s >= self._demand_ends_s
+
+    def field(self, person_id: int, name: str) -> np.ndarray:
+        """Return a view of one person's entry in one column."""
+        people = self.walkers.people
+        if self._rows is None:
+            self._rows = np.full(len(self.roster) + 1, -1, dtype=np.int32)
+            self._rows[people.column("id")] = np.arange(people.size)
+        if self._rows[person_id] < 0:
+            raise AgentGoneError(f"Pedestrian {person_id} has left the site.")
+        return people.column(name)[self._rows[person_id], ...]
