@@ -1,6 +1,7 @@
 """What a person makes of the people near them: free distance, an urge to the side, and contact."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,16 +82,152 @@ def _press(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, dete
     person.overlap = max(person.overlap, lanes.most(overlap))
 
 
+class Viewer(NamedTuple):
+    """What a look needs of the one who looks, read once because the loop also writes to the person."""
+
+    x: float
+    y: float
+    want_x: float
+    want_y: float
+    shape_xx: float
+    shape_xy: float
+    shape_yy: float
+    radius: float
+    wall: int
+    per_noticed2: float
+    per_intimate: float
+
+
+class Others(NamedTuple):
+    """Eight neighbours, from a viewer's place. xx, xy and yy are the matrix M of `shape_of`."""
+
+    dx: Lanes
+    dy: Lanes
+    ahead: Lanes
+    left: Lanes
+    xx: Lanes
+    xy: Lanes
+    yy: Lanes
+    want_x: Lanes
+    want_y: Lanes
+    unlike: Lanes  # above 0 for those who go another way
+
+
+@inline
+def _viewer(person: Person, rules: Rules, noticed_m: float) -> Viewer:
+    return Viewer(
+        person.x,
+        person.y,
+        person.want_x,
+        person.want_y,
+        person.shape_xx,
+        person.shape_xy,
+        person.shape_yy,
+        person.radius,
+        person.wall,
+        f32(1) / max(noticed_m * noticed_m, SELF_M2),
+        f32(1) / max(rules.intimate, SELF_M2),
+    )
+
+
+@inline
+def _others(me: Viewer, seen: np.ndarray, slot: int, end: int, walls: np.ndarray) -> Others:
+    dx, dy = load(seen, state.X, slot) - me.x, load(seen, state.Y, slot) - me.y
+    # Oneself, spare lanes and those behind a wall are put far away, which is cheaper than masking.
+    dx = where(lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2), dx, FAR_M)
+    if me.wall != NOBODY:
+        dx = where(_hidden(me, walls[me.wall], dx, dy), FAR_M, dx)
+    radius = load(seen, state.RADIUS, slot) + me.radius
+    want_x, want_y = load(seen, state.WANT_X, slot), load(seen, state.WANT_Y, slot)
+    return Others(
+        dx,
+        dy,
+        dx * me.want_x + dy * me.want_y,
+        dy * me.want_x - dx * me.want_y,
+        (load(seen, state.SHAPE_XX, slot) + me.shape_xx) * radius,
+        (load(seen, state.SHAPE_XY, slot) + me.shape_xy) * radius,
+        (load(seen, state.SHAPE_YY, slot) + me.shape_yy) * radius,
+        want_x,
+        want_y,
+        SAME_WAY - (want_x * me.want_x + want_y * me.want_y),
+    )
+
+
+@inline
+def extents(me: Viewer, others: Others) -> tuple[Lanes, Lanes]:
+    """Return how far apart two bodies touch, along the wanted direction and across it."""
+    gx, gy = me.want_x, me.want_y
+    depth2 = others.xx * (gx * gx) + others.xy * (f32(2) * gx * gy) + others.yy * (gy * gy)
+    return root(depth2), root(others.xx + others.yy - depth2)
+
+
+@inline
+def is_followed(others: Others) -> Lanes:
+    """Right of way goes to whoever is further along the two people's mean direction."""
+    lead = others.ahead + others.want_x * others.dx + others.want_y * others.dy
+    return greater(others.unlike, 0 - lead) < 0
+
+
+@inline
+def nearness_of(me: Viewer, others: Others, distance2: Lanes) -> Lanes:
+    """Return 1 for someone just ahead, down to 0 at the edge of attention or once passed."""
+    return greater(1 - distance2 * me.per_noticed2, 0) * clamp(1 + others.ahead * (1 / PASSED_M), 0, 1)
+
+
+@inline
+def intrusion(me: Viewer, others: Others, width: Lanes) -> Lanes:
+    """Return 1 for someone at one's shoulder, down to 0 at Hall's intimate distance."""
+    return clamp(1 - (abs(others.left) - width) * me.per_intimate, 0, 1) * greater(
+        1 - abs(others.ahead) * (1 / BESIDE_M), 0
+    )
+
+
+@inline
+def opposition(others: Others) -> Lanes:
+    """Return 1 for someone head-on, down to 0 for someone who goes the same way."""
+    return greater(others.unlike, 0) * (f32(1) / (f32(1) + SAME_WAY))
+
+
+@inline
+def foreseen_left(me: Viewer, others: Others, keep: float) -> Lanes:
+    """Return the offset by which someone who crosses or comes head-on is judged."""
+    drift = (others.want_y * me.want_x - others.want_x * me.want_y) * others.ahead * FORESIGHT
+    return others.left + (where(others.unlike > 0, drift, 0) + opposition(others) * (keep * KEEP_SIDE_M))
+
+
+@inline
+def feel_contact(person: Person, others: Others) -> Lanes:
+    """Take the push of bodies that touch, and return a number below 0 for those that almost do."""
+    normal_x = others.yy * others.dx - others.xy * others.dy
+    normal_y = others.xx * others.dy - others.xy * others.dx
+    apart2 = normal_x * others.dx + normal_y * others.dy
+    determinant = others.xx * others.yy - others.xy * others.xy
+    if lanes.any_of(apart2 < determinant):
+        _press(person, normal_x, normal_y, apart2, determinant)
+    return apart2 - ALMOST_TOUCHING * determinant
+
+
+@inline
+def _note_gaps(person: Person, gap2: float, other_gap2: float, noticed_m: float, rules: Rules) -> None:
+    person.gap = math.sqrt(gap2)
+    # Nobody noticed means nothing to brake for, though the search stopped short.
+    person.other_gap = math.sqrt(other_gap2) if other_gap2 < noticed_m * noticed_m else rules.sight
+
+
+@inline
+def _plan_next_look(person: Person, almost_touching: bool) -> None:
+    # Two people who meet use up their distance twice as fast.
+    calm_s = min(LOOK_S_PER_M * min(person.gap, f32(0.5) * person.other_gap), LONGEST_LOOK_S)
+    person.next_look_s = max(calm_s * f32(not almost_touching), SHORTEST_LOOK_S)
+
+
 @inline
 def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np.ndarray) -> None:
     """Set a person's gaps, steer, push, pinch and overlap from the published state."""
     noticed_m = attention(person, rules)
+    me = _viewer(person, rules, noticed_m)
     x0, y0, x1, y1 = _window(person, rules, noticed_m)
     first_column, last_column = column_of(cells, x0), column_of(cells, x1)
-    own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
-    x, y, gx, gy, wall = person.x, person.y, person.want_x, person.want_y, person.wall
-    per_noticed2 = f32(1) / max(noticed_m * noticed_m, SELF_M2)
-    per_intimate = f32(1) / max(rules.intimate, SELF_M2)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
     steer, met, room = spread(0), spread(person.wary), spread(1)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
@@ -99,60 +236,24 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
         slot = np.int64(cells.start[cell_at(cells, row, first_column)])
         end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
         while slot < end:
-            dx, dy = load(seen, state.X, slot) - x, load(seen, state.Y, slot) - y
-            # Oneself, spare lanes and those behind a wall are put far away, which is cheaper than masking.
-            dx = where(lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2), dx, FAR_M)
-            if wall != NOBODY:
-                dx = where(_hidden(person, walls[wall], dx, dy), FAR_M, dx)
-            ahead, left = dx * gx + dy * gy, dy * gx - dx * gy
-
-            radius = load(seen, state.RADIUS, slot) + own_radius
-            xx = (load(seen, state.SHAPE_XX, slot) + own_xx) * radius
-            xy = (load(seen, state.SHAPE_XY, slot) + own_xy) * radius
-            yy = (load(seen, state.SHAPE_YY, slot) + own_yy) * radius
-            depth2 = xx * (gx * gx) + xy * (f32(2) * gx * gy) + yy * (gy * gy)
-            width = root(xx + yy - depth2)
-            distance2 = free_distance2(ahead, left, root(depth2), width, rules)
-            nearness = greater(1 - distance2 * per_noticed2, 0) * clamp(1 + ahead * (1 / PASSED_M), 0, 1)
-
-            # Right of way goes to whoever is further along the two people's mean direction.
-            their_x, their_y = load(seen, state.WANT_X, slot), load(seen, state.WANT_Y, slot)
-            unlike = SAME_WAY - (their_x * gx + their_y * gy)
-            yields = ahead + their_x * dx + their_y * dy
-            distance2, followed = where(ahead > 0, distance2, FAR_M), greater(unlike, 0 - yields) < 0
+            others = _others(me, seen, slot, end, walls)
+            depth, width = extents(me, others)
+            distance2 = free_distance2(others.ahead, others.left, depth, width, rules)
+            nearness, intruding = nearness_of(me, others, distance2), intrusion(me, others, width)
+            distance2, followed = where(others.ahead > 0, distance2, FAR_M), is_followed(others)
             gap2 = lesser(gap2, where(followed, distance2, FAR_M))
             other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
-
-            intruding = clamp(1 - (abs(left) - width) * per_intimate, 0, 1) * greater(
-                1 - abs(ahead) * (1 / BESIDE_M), 0
-            )
-            urge = nearness * nearness + intruding * intruding
-            if lanes.any_of(lesser(unlike, urge) > 0):
-                opposed = greater(unlike, 0) * (f32(1) / (f32(1) + SAME_WAY))
-                crossing = where(unlike > 0, (their_y * gx - their_x * gy) * ahead * FORESIGHT, 0)
-                left += crossing + opposed * (rules.keep * KEEP_SIDE_M)
+            urge, left = nearness * nearness + intruding * intruding, others.left
+            if lanes.any_of(lesser(others.unlike, urge) > 0):
+                opposed, left = opposition(others), foreseen_left(me, others, rules.keep)
                 urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
                 # People who face each other across a door that both want are no oncoming stream.
                 elsewhere = abs(load(seen, state.ON_LEG, slot) - person.leg) > 0
                 met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
             steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
-
-            normal_x, normal_y = yy * dx - xy * dy, xx * dy - xy * dx
-            apart2, determinant = normal_x * dx + normal_y * dy, xx * yy - xy * xy
-            room = lesser(room, apart2 - ALMOST_TOUCHING * determinant)
-            if lanes.any_of(apart2 < determinant):
-                _press(person, normal_x, normal_y, apart2, determinant)
+            room = lesser(room, feel_contact(person, others))
             slot += lanes.WIDTH
 
-    gap, nearest2 = math.sqrt(lanes.least(gap2)), lanes.least(other_gap2)
-    # Nobody noticed means nothing to brake for, though the search stopped short.
-    other_gap = math.sqrt(nearest2) if nearest2 < noticed_m * noticed_m else rules.sight
-    person.gap, person.other_gap, person.steer, person.wary = (
-        gap,
-        other_gap,
-        lanes.total(steer),
-        lanes.most(met),
-    )
-    # Two people who meet use up their distance twice as fast.
-    calm_s = min(LOOK_S_PER_M * min(gap, f32(0.5) * other_gap), LONGEST_LOOK_S)
-    person.next_look_s = max(calm_s * f32(not lanes.any_of(room < 0)), SHORTEST_LOOK_S)
+    person.steer, person.wary = lanes.total(steer), lanes.most(met)
+    _note_gaps(person, lanes.least(gap2), lanes.least(other_gap2), noticed_m, rules)
+    _plan_next_look(person, lanes.any_of(room < 0))
