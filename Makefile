@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint verify validate profiles bench
+.PHONY: demo test lint ways verify validate profiles bench
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -19,8 +19,12 @@ lint: $(VENV)/.extra-lint
 	$(BIN)/lint-imports
 
 # The long studies, whose figures stand in docs/.
+ways: $(VENV)/.extra-test
+	$(BIN)/python -m pytest -n 2 tests/ways --seeds 5
+	$(BIN)/python -m tests.ways.districts
+
 verify: $(VENV)/.base
-	$(CROWD) verify --out out/verify
+	for seed in 1 2 3 4 5 6 7 8 9 10; do $(CROWD) verify --seed $$seed --out out/verify-$$seed || exit 1; done
 	$(CROWD) verify --robustness --profile makkah --out out/robustness-makkah
 	$(CROWD) verify --robustness --profile lab --out out/robustness-lab
 

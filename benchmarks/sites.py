@@ -1,6 +1,7 @@
 """The sites and crowds on which speed is measured."""
 
 import math
+from itertools import product
 
 import shapely
 
@@ -36,4 +37,22 @@ def scenario(case: str, density: float, people: int, watched: bool = True) -> di
         "sources": [{"name": "crowd", "area": [0, 0, length, width], "to": to, "count": people}],
         "observers": [camera] if watched else [],
         "output": {"maps": watched},
+    }
+
+
+def street_grid(people: int = 30_000, streets: int = 9, block_m: int = 60, street_m: int = 8) -> dict:
+    """Return a square grid of streets, filled evenly with people who are bound for its four corners."""
+    pitch = block_m + street_m
+    side = streets * pitch - block_m
+    starts = range(street_m, side, pitch)
+    blocks = [[x, y, x + block_m, y + block_m] for x in starts for y in starts]
+    corners = {
+        f"{x} {y}": [x, y, x + street_m, y + street_m] for x, y in product((0, side - street_m), repeat=2)
+    }
+    to = dict.fromkeys(corners, 0.25)
+    return {
+        "duration_s": 3600,
+        "site": {"corridor": {"length_m": side, "width_m": side}, "obstacles": blocks},
+        "exits": [{"name": name, "area": area} for name, area in corners.items()],
+        "sources": [{"name": "crowd", "area": [0, 0, side, side], "to": to, "count": people}],
     }

@@ -1,6 +1,6 @@
 """crowd and JuPedSim side by side, and crowd's threads, instruments and start-up. It prints Markdown tables.
 
-    python benchmarks/speed.py [peer] [threads] [instruments] [million] [start] [--people N ...]
+    python benchmarks/speed.py [peer] [grid] [threads] [instruments] [million] [start] [--people N ...]
 
 It needs the `bench` extra and an idle Linux machine.
 """
@@ -17,21 +17,24 @@ from pathlib import Path
 from statistics import mean, median
 from time import perf_counter
 
-from sites import CASES, scenario
+from sites import CASES, scenario, street_grid
 
+import crowd
 from crowd import CrowdModel
 
 DENSITIES = (0.3, 1.5, 4)
 MOST_FOR_PEER = 100_000
 REPEATS = 3
+GRID_S = 300
 ONE_STEP = "import crowd; crowd.CrowdModel('khalid').step()"
-# Between them, a count, a stream, a gate, a group and a choice of exits use every kernel.
+# Between them, a count, a stream, a gate, a group, a stop and a choice of exits use nearly every kernel.
 EVERY_KERNEL = """
 import crowd
 crowd.run("khalid", {
     "duration_s": 40, "sources.hotels.count": 200, "sources.hotels.group_size": 2,
     "sources.hotels.to": ["haram", "side"], "exits.side.area": [20, 0, 22, 1],
     "gates.g": {"line": [10, 0, 10, 12], "per_min": 9},
+    "sources.hotels.via": ["w"], "waypoints.w": {"area": [4, 0, 8, 12], "dwell_s": 5},
 })
 """
 
@@ -82,6 +85,27 @@ def peer(folder: str, sizes: list[int]) -> None:
         )
         ratio = f"{found[0]['steps_per_s'] / found[1]['steps_per_s']:.0f}" if len(found) > 1 else ""
         row(f"{people:,}", case, density, steps, ratio, person_s, setup_s, peak)
+
+
+def grid(folder: str, _: list[int]) -> None:
+    """A 552 m grid of streets with route choice, against a plain street that is as full. Whole steps."""
+    crowd.run(street_grid(2000, 3) | {"duration_s": 20})  # so that no kernel is compiled or loaded later
+    streets = CrowdModel(street_grid())
+    plain = CrowdModel(
+        scenario("one-way", streets.inside / streets.world.layout.area.area, streets.inside, True)
+    )
+    routing, finding_s = streets.world.routing, []
+    update = routing.update
+    routing.update = lambda *arguments: finding_s.append(_timed(lambda: update(*arguments)))
+    spent_s, steps = [0.0, 0.0], [0.0, 0.0]
+    for _ in range(GRID_S):
+        for number, model in enumerate((streets, plain)):
+            steps[number] += model.inside / model.setup.dt_s
+            spent_s[number] += _timed(model.step)
+    on_grid, on_street = (count / seconds for count, seconds in zip(steps, spent_s, strict=True))
+    heading("Street grid, million agent-steps/s", "Plain street", "Ratio", "Way-finding's share of the run")
+    share = sum(finding_s) / spent_s[0]
+    row(f"{on_grid / 1e6:.2f}", f"{on_street / 1e6:.2f}", f"{on_grid / on_street:.2f}", f"{share:.0%}")
 
 
 def threads(folder: str, _: list[int]) -> None:
@@ -147,7 +171,7 @@ def start(folder: str, _: list[int]) -> None:
 
 def main() -> None:
     """Run the chosen parts."""
-    parts = {part.__name__: part for part in (peer, threads, instruments, million, start)}
+    parts = {part.__name__: part for part in (peer, grid, threads, instruments, million, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--people", nargs="+", type=int, default=[1_000, 10_000, 100_000, 1_000_000])

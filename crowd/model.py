@@ -10,6 +10,8 @@ import pandas as pd
 from crowd.agents import Pedestrian
 from crowd.control.gates import Gates
 from crowd.control.groups import Groups
+from crowd.control.stops import Stops
+from crowd.control.wedges import free_wedges
 from crowd.errors import InputError
 from crowd.observe.instruments import Instruments
 from crowd.observe.second import Counts, Second
@@ -70,7 +72,13 @@ class CrowdModel(mesa.Model):
         self.population = population = Population(setup, world, threads)
         self.instruments = Instruments(setup, world, population.roster)
         self._walkers = population.walkers
-        self._groups = Groups(population.roster["group"].max(initial=NOBODY) + 1, world.layout.period_m)
+        self._groups = Groups(
+            population.roster["group"].max(initial=NOBODY) + 1,
+            world.layout.period_m,
+            world.journeys,
+            world.routing,
+        )
+        self._stops = Stops(setup, world.layout, world.journeys, world.routing)
         self.gates = Gates(setup.gates, world.barriers, self._walkers.ground)
         self.observers = self.instruments.cameras
         self._pedestrians: dict[int, Pedestrian] = {}
@@ -82,8 +90,10 @@ class CrowdModel(mesa.Model):
             control.act(self)
         people = self._walkers.people
         self.gates.operate(self.time_s, people, self.observers.density_of)
-        self.world.routing.update(self.time_s, people)
+        self.world.routing.update(self.time_s, people, self.gates.waits_s)
         self._groups.gather(people)
+        self._stops.operate(self.time_s, self._walkers)
+        free_wedges(people, self.time_s, self._walkers.rules)
         movement = self._walkers.walk(self.time_s)
         self.time_s += 1
         self.gates.count(movement)

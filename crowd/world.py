@@ -20,16 +20,19 @@ from crowd.site.coarse import CoarseGrid
 from crowd.site.grid import TILE_CELLS, Grid, wall_records
 from crowd.site.layout import Layout
 from crowd.site.raster import edges_of
-from crowd.walking.state import PACE_SCALE, TILE
+from crowd.walking.state import NOBODY, PACE_SCALE, TILE
 from crowd.ways.barriers import barriers_of
 from crowd.ways.journeys import Journeys
+from crowd.ways.mesh import ROW, side_for
 from crowd.ways.routing import Routing
 
 MAX_CELLS = 500_000_000
 # Measured peaks, rounded up.
 BYTES_AT_REST = 400e6
-BYTES_PER_CELL = 18
-BYTES_PER_CELL_AND_ROUTE = 4
+BYTES_PER_CELL = 10
+BYTES_PER_NODE = 2500  # of each mesh
+BYTES_PER_NODE_AND_ROUTE = 150
+BYTES_PER_NODE_AND_WAYPOINT = 900  # a stream to a waypoint has a solver of its own
 BYTES_PER_PERSON_INSIDE = 1300
 BYTES_PER_PERSON_AND_STEP = 16
 BYTES_PER_ARRIVAL = 6 * ENTRY.itemsize
@@ -45,7 +48,7 @@ class World:
         self.layout = layout = Layout(scenario.site)
         self.journeys = Journeys(scenario, layout)
         refuse_overfull(scenario, layout, self.journeys)
-        _refuse_too_large(scenario, layout, len(self.journeys.routes))
+        _refuse_too_large(scenario, layout, self.journeys)
         self.barriers = barriers_of(scenario, layout, self.journeys)
         zones = [layout.on_site(f"zones.{zone.name}.area", as_area(zone.area)) for zone in scenario.zones]
 
@@ -69,10 +72,10 @@ class World:
         self.coarse = CoarseGrid(
             layout, max(float(self.rules.sight), HALL_DISTANCES_M[-1]) + 2 * largest_m + 0.1
         )
-        self.routing = Routing(scenario, layout, self.grid, self.coarse, self.journeys, self.barriers)
+        self.routing = Routing(scenario, layout, self.grid, self.journeys, self.barriers)
 
 
-def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
+def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) -> None:
     area, cell_m = layout.extended, scenario.site.cell_m
     cells = (area.area + 0.75 * TILE * cell_m * area.length) / cell_m**2
     x0, y0, x1, y1 = area.bounds
@@ -83,8 +86,12 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
             "Lower per_min or duration_s."
         )
     inside = max(min(arrivals, FULLEST_PER_M2 * area.area), sum(map(count_of, scenario.sources)))
-    for_grid = cells * (BYTES_PER_CELL + routes * BYTES_PER_CELL_AND_ROUTE)
+    for_grid = cells * BYTES_PER_CELL
     for_grid += 4 * (x1 - x0) * (y1 - y0) / cell_m**2 / TILE_CELLS
+    routes, nodes = journeys.routes, area.area / (ROW * side_for(area.area) ** 2)
+    to_waypoints = sum(journeys.goals[route.goals[0]].exit == NOBODY for route in routes)
+    for_ways = nodes * BYTES_PER_NODE * len({route.half_gap_m for route in routes})
+    for_ways += nodes * (len(routes) * BYTES_PER_NODE_AND_ROUTE + to_waypoints * BYTES_PER_NODE_AND_WAYPOINT)
     for_people = inside * (BYTES_PER_PERSON_INSIDE + BYTES_PER_PERSON_AND_STEP / scenario.dt_s)
     for_people += arrivals * BYTES_PER_ARRIVAL
     if cells > MAX_CELLS:
@@ -93,10 +100,12 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, routes: int) -> None:
             f"{for_grid / 1e9:,.1f} GB of memory, and the limit is {MAX_CELLS:,} cells. "
             "Raise site.cell_m, or crop the site."
         )
-    needed, available = BYTES_AT_REST + for_grid + for_people, memory_bytes()
+    needed, available = BYTES_AT_REST + for_grid + for_ways + for_people, memory_bytes()
     if needed > available:
-        setting = (
-            "Raise site.cell_m, or crop the site" if for_grid > for_people else "Lower the sources' demand"
+        _, setting = max(
+            (for_grid, "Raise site.cell_m, or crop the site"),
+            (for_ways, "Crop the site, or use fewer waypoints and destinations"),
+            (for_people, "Lower the sources' demand"),
         )
         raise InputError(
             f"The run would need about {needed / 1e9:,.1f} GB of memory, and this machine has "

@@ -12,6 +12,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--seeds", type=int, default=1, help="how many seeds a test that takes `run_seed` runs")
+
+
+def pytest_generate_tests(metafunc):
+    if "run_seed" in metafunc.fixturenames:
+        metafunc.parametrize("run_seed", range(1, metafunc.config.getoption("seeds") + 1))
+
+
 @pytest.fixture
 def cli(capsys):
     """Run `crowd ...` in this process; the result has `status`, `out` and `err`."""

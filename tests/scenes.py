@@ -1,6 +1,7 @@
 """Small scenarios for the simulator's tests."""
 
 import pandas as pd
+import shapely
 
 import crowd
 
@@ -26,6 +27,20 @@ def ring(density, length_m=20, width_m=4, duration_s=60, to="+x", **tables):
         "site": {"corridor": {"length_m": length_m, "width_m": width_m, "periodic": True}},
         "sources": [{"name": "all", "area": area, "to": to, "count": round(density * length_m * width_m)}],
         "observers": [{"name": "all", "area": area, "line": [5, 0, 5, width_m], "interval_s": 30}],
+        **tables,
+    }
+
+
+def site_of(boxes, exits, sources, duration_s=600, **tables):
+    """Ground made of boxes. `exits` are areas by name, and `sources` are (area, to, demand)."""
+    return {
+        "duration_s": duration_s,
+        "site": {"walkable": shapely.union_all([shapely.box(*box) for box in boxes]).wkt},
+        "exits": [{"name": name, "area": area} for name, area in exits.items()],
+        "sources": [
+            {"name": f"s{number}", "area": area, "to": to, **demand}
+            for number, (area, to, demand) in enumerate(sources)
+        ],
         **tables,
     }
 

@@ -1,4 +1,10 @@
-"""Finds room in a source for people who are waiting to enter."""
+"""Finds room in a source for people who are waiting to enter, as if they had walked up the street.
+
+Nobody appears nearer to another than people walk, so a source packs no tighter than the stream that it
+feeds. Where others come the other way, newcomers keep to their own side and leave the way out clear.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +15,29 @@ from crowd.walking.lookup import contains
 from crowd.walking.move import shape_of
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, Ground, Person, Rules, Shapes, Ways
+from crowd.walking.walls import room_either_side
 
-TRIES = 40  # places that a person considers each second
+# Choices of ours.
+TRIES = 60  # places that a person considers each second
 CHOOSY_TRIES = 8  # over these, the room asked for shrinks from plenty to the least
 PLENTY_M = 1.2
+LEAST_ROOM = 0.4  # ahead and behind, in Hall's intimate distances
 GROUP_TRIES = 16  # a member looks near the one before for this many
 GROUP_REACH_M = 1.1
 NEAR_M = 3.5
+ONCOMING = -0.5  # the cosine below which someone comes the other way
+WATCH_M = 15.0  # how far up the street a newcomer sees them
+CLEAR_WAY_M = 1.5  # nobody appears nearer than this in front of them
+LEAST_LANE, LANE_PER_SHARE = 0.15, 1.5  # they are left this share of the width, and more as they are more
+WRONG_SIDE_LANE = 0.2  # the share of the width that a source on the wrong side uses all the same
+SOUNDINGS = 6
+
+
+class Doorway(NamedTuple):
+    """Where a source puts people: its shape, and that shape's `triangles_of`."""
+
+    shape: Shapes
+    triangles: np.ndarray
 
 
 @inline
@@ -34,7 +56,19 @@ def _crowds(person: Person, other: Person, gap_m: float, period_m: float, rules:
 
 
 @inline
-def _anywhere(triangles: np.ndarray, pick: float, u: float, v: float) -> tuple[float, float]:
+def _is_oncoming(person: Person, other: Person) -> bool:
+    is_opposed = person.want_x * other.want_x + person.want_y * other.want_y < ONCOMING
+    return is_opposed and other.leg != person.leg and not other.resting
+
+
+@inline
+def _try_anywhere(
+    person: Person, triangles: np.ndarray, step: int, attempt: int, rules: Rules, ground: Ground, ways: Ways
+) -> None:
+    purpose = draws.ENTRY + 3 * attempt
+    u = draws.uniform(rules.seed, person.id, step, purpose)
+    v = draws.uniform(rules.seed, person.id, step, purpose + 1)
+    pick = draws.uniform(rules.seed, person.id, step, purpose + 2)
     low, high = 0, len(triangles) - 1
     while low < high:
         middle = (low + high) // 2
@@ -42,17 +76,65 @@ def _anywhere(triangles: np.ndarray, pick: float, u: float, v: float) -> tuple[f
     if u + v > 1:
         u, v = 1 - u, 1 - v
     corner = triangles[low]
-    return corner[0] + u * corner[2] + v * corner[4], corner[1] + u * corner[3] + v * corner[5]
+    person.x, person.y = corner[0] + u * corner[2] + v * corner[4], corner[1] + u * corner[3] + v * corner[5]
+    set_off(person, ground, ways)
+
+
+@inline
+def _across(person: Person, ground: Ground) -> float:
+    """Return where someone is across the street: 0 at the wall on their own side, and 1 at the other."""
+    own, other = room_either_side(person, ground)
+    return own / max(own + other, 1e-3)
+
+
+@inline
+def _oncoming_share(person: Person, people: People, near: np.ndarray, ground: Ground) -> float:
+    """Return the share of those up a newcomer's street who come the other way."""
+    own_m, other_m = room_either_side(person, ground)
+    everyone = oncoming = 0
+    for row in near:
+        other = one(people, row)
+        dx, dy = other.x - person.x, other.y - person.y
+        ahead, astray = (
+            dx * person.want_x + dy * person.want_y,
+            (dy * person.want_x - dx * person.want_y) * person.keep,
+        )
+        if -NEAR_M < ahead < WATCH_M and -own_m < astray < other_m:
+            everyone, oncoming = everyone + 1, oncoming + _is_oncoming(person, other)
+    return oncoming / max(everyone, 1)
+
+
+@inline
+def _is_clear(
+    person: Person, people: People, near: np.ndarray, gap_m: float, period_m: float, rules: Rules
+) -> bool:
+    for row in near:
+        other = one(people, row)
+        if _crowds(person, other, max(gap_m, CLEAR_WAY_M * _is_oncoming(person, other)), period_m, rules):
+            return False
+    return True
+
+
+@inline
+def _list_near(people: People, box: np.ndarray, within_m: float, period_m: float, rows: np.ndarray) -> int:
+    found = 0
+    for i in range(people.size):
+        x, y = one(people, i).x, one(people, i).y
+        if box[1] - within_m < y < box[3] + within_m and (
+            period_m > 0 or box[0] - within_m < x < box[2] + within_m
+        ):
+            rows[found] = i
+            found += 1
+    return found
 
 
 @kernel
 def enter(
     newcomers: People,
     people: People,
-    near: np.ndarray,
-    triangles: np.ndarray,
-    rooms: Shapes,
-    source: int,
+    rows: np.ndarray,
+    own: Doorway,
+    shared: Doorway,
     step: int,
     period_m: float,
     rules: Rules,
@@ -61,40 +143,47 @@ def enter(
 ) -> int:
     """Give places to as many newcomers as fit, first come first served, and return how many that is.
 
-    `near` is scratch space for a row number for each of `people`.
+    Against oncoming people they use `shared`, which takes in any sources beside this one that feed the
+    same stream. `rows` is scratch space: two rows with a number for each of `people`.
     """
-    box, found = rooms.bounds[source], 0
-    for i in range(people.size):
-        x, y = one(people, i).x, one(people, i).y
-        if box[1] - NEAR_M < y < box[3] + NEAR_M and (period_m > 0 or box[0] - NEAR_M < x < box[2] + NEAR_M):
-            near[found] = i
-            found += 1
+    box = shared.shape.bounds[0]
+    near = rows[0, : _list_near(people, box, NEAR_M, period_m, rows[0])]
+    watched = rows[1, : _list_near(people, box, WATCH_M, period_m, rows[1])]
     for placed in range(newcomers.size):
         person, before = one(newcomers, placed), one(newcomers, max(placed - 1, 0))
+        _try_anywhere(person, own.triangles, step, TRIES, rules, ground, ways)
+        oncoming, furthest = _oncoming_share(person, people, watched, ground), 1.0
+        doorway = shared if oncoming else own
+        if oncoming:
+            for sounding in range(SOUNDINGS):
+                _try_anywhere(person, shared.triangles, step, TRIES + 1 + sounding, rules, ground, ways)
+                furthest = min(furthest, _across(person, ground) + WRONG_SIDE_LANE)
+            furthest = max(furthest, 1 - min(LEAST_LANE + LANE_PER_SHARE * oncoming, 0.5))
+        follows = placed > 0 and person.group != NOBODY and person.group == before.group
         for attempt in range(TRIES + 1):
             if attempt == TRIES:
                 return placed
-            purpose = draws.ENTRY + 3 * attempt
-            u = draws.uniform(rules.seed, person.id, step, purpose)
-            v = draws.uniform(rules.seed, person.id, step, purpose + 1)
-            gap_m = PLENTY_M * max(1 - attempt / CHOOSY_TRIES, 0)
-            if placed and person.group != NOBODY and person.group == before.group and attempt < GROUP_TRIES:
-                person.x = before.x + GROUP_REACH_M * (2 * u - 1)
-                person.y = before.y + GROUP_REACH_M * (2 * v - 1)
-                if not contains(rooms, source, person.x, person.y):
+            gap_m = max(PLENTY_M * (1 - attempt / CHOOSY_TRIES), LEAST_ROOM * rules.intimate)
+            if follows and attempt < GROUP_TRIES:
+                purpose = draws.ENTRY + 3 * attempt
+                person.x = before.x + GROUP_REACH_M * (
+                    2 * draws.uniform(rules.seed, person.id, step, purpose) - 1
+                )
+                person.y = before.y + GROUP_REACH_M * (
+                    2 * draws.uniform(rules.seed, person.id, step, purpose + 1) - 1
+                )
+                if not contains(doorway.shape, 0, person.x, person.y):
                     continue
+                set_off(person, ground, ways)
             else:
-                pick = draws.uniform(rules.seed, person.id, step, purpose + 2)
-                person.x, person.y = _anywhere(triangles, pick, u, v)
-            set_off(person, ground, ways)
-            crowded = False
-            for k in range(found + placed):
-                other = one(people, near[k]) if k < found else one(newcomers, k - found)
-                if _crowds(person, other, gap_m, period_m, rules):
-                    crowded = True
-                    break
-            if not crowded:
+                _try_anywhere(person, doorway.triangles, step, attempt, rules, ground, ways)
+            if oncoming and _across(person, ground) > furthest:
+                continue
+            is_clear = _is_clear(person, people, near, gap_m, period_m, rules)
+            for earlier in range(placed if is_clear else 0):
+                is_clear &= not _crowds(person, one(newcomers, earlier), gap_m, period_m, rules)
+            if is_clear:
                 break
         if step < person.stand_until:
-            person.ground_pace = 0
+            person.ground_pace, person.resting = 0, 1
     return newcomers.size

@@ -15,7 +15,10 @@ from crowd.ways.barriers import Barrier
 
 APPROACH_M = 3.5  # more than anyone walks in a second
 AT_THE_LINE_M = 0.15  # those this near pass in order of arrival, or one end of a long gate could starve
+NOSE_TO_NOSE_M, FACED_M = 0.25, 0.6  # someone so near to one who comes the other way counts as this far back
 SAVED_S = 1.5  # an idle meter saves up one person, and this long at its rate
+HELD_S = 30  # how long people expect a gate that has just been held to stay shut
+QUEUE_SHARE, UNHEEDED_S = 0.7, 6.0  # people count this much of the time that a meter's queue needs, less that
 FEEDBACK_GAIN = 0.25  # of the highest rate, for each person/m²
 
 
@@ -31,15 +34,31 @@ class Meter:
     def __init__(self, gate: Gate, line: np.ndarray) -> None:
         self.gate, self.line = gate, line
         self.per_min, self.held, self.passed = gate.per_min, False, 0
-        self._credit = 0.0
+        self._credit, self._held_s = 0.0, 0
 
-    def is_red(self, time_s: int) -> bool:
-        """Tell whether the signal shows red."""
-        signal = self.gate.signal
-        return (
-            signal is not None
-            and (time_s - signal.offset_s) % (signal.green_s + signal.red_s) >= signal.green_s
-        )
+    def red_for_s(self, time_s: int) -> float:
+        """Return how much longer the signal shows red: 0 at green, or if there is none."""
+        if signal := self.gate.signal:
+            left_s = (
+                signal.green_s + signal.red_s - (time_s - signal.offset_s) % (signal.green_s + signal.red_s)
+            )
+            return left_s if left_s <= signal.red_s else 0.0
+        return 0.0
+
+    def expected_waits_s(self, time_s: int) -> tuple[float, float]:
+        """Return the wait for someone who comes to it alone: now, and at some time that is not known."""
+        now_s, usual_s = self.red_for_s(time_s), 0.0
+        if signal := self.gate.signal:
+            usual_s = signal.red_s**2 / (2 * (signal.green_s + signal.red_s))
+        if release := self.gate.release:
+            until_s = max(release.start_s - time_s, (release.start_s - time_s) % release.every_s)
+            now_s = max(now_s, until_s * (self._credit < 1))
+            usual_s += release.every_s / 2 * (self._credit < 1)
+        # Nobody knows how long a control will keep a gate shut, so people expect as long again.
+        self._held_s = self._held_s + 1 if self.held or self.per_min == 0 else 0
+        if self._held_s:
+            now_s, usual_s = (max(wait_s, self._held_s + HELD_S) for wait_s in (now_s, usual_s))
+        return now_s, usual_s
 
     def allowance(self, time_s: int) -> int | None:
         """Return how many may cross in the coming second, or None for any number."""
@@ -71,7 +90,12 @@ class Meter:
 
 
 class Gates(dict[str, Meter]):
-    """The gates by name, and the state of every barrier. `holding` tells which are keeping people back."""
+    """The gates by name, and the state of every barrier.
+
+    Attributes:
+        holding: Which barriers are keeping people back.
+        waits_s: The wait at each, now and usually for someone who comes alone, and that in its queue.
+    """
 
     def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], ground: Ground) -> None:
         super().__init__(
@@ -80,23 +104,28 @@ class Gates(dict[str, Meter]):
         )
         self.barriers, self.states, self._permits = barriers, ground.barriers, ground.permits
         self.holding = np.zeros(len(barriers), dtype=np.bool_)
+        self.waits_s = np.zeros((len(barriers), 3))
 
     def operate(self, time_s: int, people: People, density_of: Callable[[str], float]) -> None:
         """Set every barrier for the coming second. Permits go to the nearest who approach."""
         for number, barrier in enumerate(self.barriers):
-            self.holding[number] = barrier.reopens_in_s(time_s) > 0
+            self.waits_s[number] = barrier.reopens_in_s(time_s), 0, 0
+            self.holding[number] = self.waits_s[number, 0] > 0
             self.states[number] = SHUT if self.holding[number] else OPEN
         if self:
             self._permits[people.column("id")] = 0
         for number, meter in enumerate(self.values()):
             meter.react(time_s, density_of)
             allowance = meter.allowance(time_s)
-            if meter.held or meter.is_red(time_s) or allowance == 0:
+            self.waits_s[number, :2] = np.maximum(self.waits_s[number, :2], meter.expected_waits_s(time_s))
+            rows, distances = np.empty(people.size, dtype=np.int64), np.empty(people.size)
+            found = 0 if allowance is None else _approaching(people, meter.line, rows, distances)
+            if meter.per_min:
+                self.waits_s[number, 2] = max(QUEUE_SHARE * found * 60 / meter.per_min - UNHEEDED_S, 0)
+            if meter.held or meter.red_for_s(time_s) or allowance == 0:
                 self.states[number], self.holding[number] = SHUT, True
             elif allowance is not None and self.states[number] == OPEN:
                 self.states[number] = METERED
-                rows, distances = np.empty(people.size, dtype=np.int64), np.empty(people.size)
-                found = _approaching(people, meter.line, rows, distances)
                 self.holding[number] = found > allowance
                 ids = people.column("id")[rows[:found]]
                 turn = np.lexsort((ids, np.maximum(distances[:found], AT_THE_LINE_M)))
@@ -123,6 +152,8 @@ def _approaching(people: People, line: np.ndarray, rows: np.ndarray, distances: 
             x, y = person.x + ahead * person.want_x - line[0], person.y + ahead * person.want_y - line[1]
             if ahead < 2 * APPROACH_M and -0.2 < (x * dx + y * dy) / length < length + 0.2:
                 rows[found], distances[found] = i, abs(offset) - person.half_depth
+                # A permit is wasted on someone who is face to face with another.
+                distances[found] += FACED_M * (person.other_gap < NOSE_TO_NOSE_M)
                 found += 1
     return found
 

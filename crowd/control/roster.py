@@ -56,6 +56,14 @@ def expected_people(scenario: Scenario) -> float:
     )
 
 
+def expected_by(source: Source, duration_s: float, times_s: np.ndarray) -> np.ndarray:
+    """Return about how many people have come to a source by each time."""
+    (times, _, cumulative), (batches_s, sizes) = _demand(source, duration_s), _batches(source, duration_s)
+    order = np.argsort(batches_s)
+    in_batches = np.append(0, np.cumsum(sizes[order]))[np.searchsorted(batches_s[order], times_s, "right")]
+    return count_of(source) * (times_s >= 0) + np.interp(times_s, times, cumulative) + in_batches
+
+
 def demand_ends_s(scenario: Scenario) -> float:
     """Return the time after which nobody more could arrive in the run."""
     end_s = 0.0

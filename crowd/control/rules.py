@@ -31,7 +31,6 @@ def walking_rules(
         sidestep=f32(profile.sidestep_m_s),
         oncoming_scale=f32(profile.oncoming_scale),
         wall_buffer=f32(profile.wall_buffer_m),
-        keep=f32(1 if profile.keep == "right" else -1),
         keep_urge=f32(profile.keep_urge),
         skin=f32(SKIN_M),
         largest=f32(largest_m),

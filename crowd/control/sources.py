@@ -3,15 +3,16 @@
 import math
 
 import numpy as np
+import shapely
 
 from crowd.control import placement
-from crowd.control.entry import enter
+from crowd.control.entry import Doorway, enter
 from crowd.control.roster import count_of
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
 from crowd.scenario.profile import body_of
 from crowd.scenario.schema import Scenario
-from crowd.scenario.sources import kinds_of
+from crowd.scenario.sources import Source, kinds_of
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
 from crowd.walking.people import People
@@ -23,6 +24,7 @@ DENSEST_PACKING = math.pi / math.sqrt(12)  # the share of a plane that like elli
 DENSEST_DISORDER = 0.78  # that placement reaches. Finding that out by trying is slow for a LARGE_COUNT
 LARGE_COUNT = 5000
 MAX_ENTRIES_PER_M2 = 12
+TOUCHING_M, FEEDING_S = 0.1, 30  # sources this near, and both in use within this long, are one street's end
 PLACEMENT_STREAM = 1
 
 
@@ -44,6 +46,10 @@ def refuse_overfull(scenario: Scenario, layout: Layout, journeys: Journeys) -> N
             )
 
 
+def _journey(source: Source) -> tuple[object, ...]:
+    return source.via, tuple(source.choices)
+
+
 class Sources:
     """The queues outside the sources.
 
@@ -62,10 +68,13 @@ class Sources:
             later, np.searchsorted(roster["source"][later], range(1, len(scenario.sources)))
         )
         rooms = journeys.standing_room
-        self._rooms = pack_shapes(rooms)
-        self._triangles = {
-            n: placement.triangles_of(room) for n, room in enumerate(rooms) if len(self._queues[n])
-        }
+        self._feeding = [number for number, queue in enumerate(self._queues) if len(queue)]
+        self._doorways: dict[tuple[int, ...], Doorway] = {}
+        self._last_s = np.full(len(rooms), -np.inf)
+        self._beside: list[list[int]] = [[] for _ in rooms]
+        for number, other in shapely.STRtree(rooms).query(rooms, "dwithin", TOUCHING_M).T.tolist():
+            if _journey(scenario.sources[number]) == _journey(scenario.sources[other]):
+                self._beside[number].append(other)
         self._most = [int(MAX_ENTRIES_PER_M2 * room.buffer(0.3).area) + 1 for room in rooms]
         bodies = [body_of(kind, scenario.profile) for kind in scenario.all_kinds.values()]
         self._templates = People.blank(len(bodies))
@@ -74,7 +83,7 @@ class Sources:
         for field in ("want_x", "pace", "ease", "ground_pace"):
             self._templates.column(field)[:] = 1
         self._templates.column("gap")[:] = self._templates.column("other_gap")[:] = np.inf
-        self._templates.column("wall")[:] = NOBODY
+        self._templates.column("wall")[:] = self._templates.column("goal")[:] = NOBODY
 
     def place_starters(self, walkers: Walkers) -> np.ndarray:
         """Put everyone who is present at the start on the site, and return their rows in the roster."""
@@ -104,7 +113,7 @@ class Sources:
         self.arrived = int(self._arrived_s.searchsorted(np.int32(time_s), side="right"))
         admitted: list[int] = []
         # Sources take turns to go first, in case they share ground.
-        numbers = list(self._triangles) if self.arrived > self.entered else []
+        numbers = self._feeding if self.arrived > self.entered else []
         for turn in range(len(numbers)):
             number = numbers[(turn + time_s) % len(numbers)]
             queue = self._queues[number]
@@ -112,15 +121,23 @@ class Sources:
             if not len(rows):
                 continue
             newcomers, people = self._people(rows, time_s), walkers.people
-            where = (self._triangles[number], self._rooms, number, time_s * walkers.steps_per_s)
+            self._last_s[number] = time_s
+            shared = sorted(n for n in self._beside[number] if self._last_s[n] > time_s - FEEDING_S)
+            where = (self._doorway(number), self._doorway(*shared), time_s * walkers.steps_per_s)
             world = (self._layout.period_m, walkers.rules, walkers.ground, walkers.ways)
-            placed = enter(newcomers, people, np.empty(people.size, dtype=np.int64), *where, *world)
+            placed = enter(newcomers, people, np.empty((2, people.size), dtype=np.int64), *where, *world)
             walkers.add(newcomers._replace(size=placed))
             self._roster["entered_s"][rows[:placed]] = time_s
             self._queues[number] = queue[placed:]
             admitted += rows[:placed].tolist()
         self.entered += len(admitted)
         return admitted
+
+    def _doorway(self, *numbers: int) -> Doorway:
+        if numbers not in self._doorways:
+            room = shapely.union_all([self._journeys.standing_room[number] for number in numbers])
+            self._doorways[numbers] = Doorway(pack_shapes([room]), placement.triangles_of(room))
+        return self._doorways[numbers]
 
     def _people(self, rows: np.ndarray, time_s: int) -> People:
         entries = self._roster.take(rows)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from crowd.observe.way_faults import way_faults
 from crowd.scenario.base import as_area, as_line
 from crowd.scenario.schema import Scenario
 from crowd.walking.state import NOBODY
@@ -39,12 +40,22 @@ def drawing_faults(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"Observer '{observer.name}' misses whoever leaves by the exit that its line lies in."
         if line.distance(area) > SLACK_M:
             yield f"Observer '{observer.name}' has its line outside its area, so its speeds mean little."
+    for source, room in zip(scenario.sources, world.journeys.standing_room, strict=True):
+        for exit_ in scenario.exits:
+            overlap = room & layout.local(as_area(exit_.area))
+            is_own = not source.via and any(exit_.name in names for names in source.choices)
+            if is_own and overlap.area > room.area / 2:
+                yield (
+                    f"Source '{source.name}' lies in its exit '{exit_.name}', at "
+                    f"{layout.place(overlap.point_on_surface())}, so its people leave as they appear."
+                )
     for exit_ in scenario.exits:
         if _stands_free(layout.local(as_area(exit_.area)), layout.area):
             yield (
                 f"Exit '{exit_.name}' is open at its sides, so it passes far more people than a door of its "
                 "width. If it is a door, draw the walls that make it one."
             )
+    yield from way_faults(scenario, world)
 
 
 def _lies_in(line: shapely.Geometry, exits: shapely.Geometry, walkable: shapely.Geometry) -> bool:

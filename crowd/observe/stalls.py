@@ -18,6 +18,7 @@ CHECK_EVERY_S = 10
 STUCK_S = 50  # someone is stuck after this long
 STUCK_M = 1.0  # within this distance of one spot
 DRIFT_S, DRIFT_M = 70, 1.2
+TO_AND_FRO_M = 4.0  # backing out of a wedge and trying again, this far between checks, is no progress
 WALKING = 0.2  # of free speed
 LINK_M = 2.0  # stuck people this near each other are one jam
 SAME_WAY = 0.5
@@ -92,7 +93,7 @@ class Stalls:
         links = coo_array((np.ones(len(own)), (own, rank[near[own, slot]])), shape=(len(stuck), len(stuck)))
         _, jam = connected_components(links, directed=False)
 
-        explained = (people.column("ground_pace")[near] == 0).any(axis=1)
+        explained = (people.column("ground_pace") <= people.column("queuing"))[near].any(axis=1)
         for barrier, held_at_s in zip(self._barriers, self._held_at_s, strict=True):
             if held_at_s > time_s - STUCK_S:
                 explained |= shapely.dwithin(barrier.shape, shapely.points(points[stuck]), 2 * LINK_M)
@@ -123,8 +124,10 @@ def _follow(
         spot, pace = anchors[person.id], person.ground_pace
         gone_m = math.sqrt((person.x - spot[0]) ** 2 + (person.y - spot[1]) ** 2)
         # Standing by choice is not being stuck, nor is a lap of a ring that ends where it began.
-        content = pace == 0 or (is_ring and person.ease > WALKING * pace)
-        if content or gone_m > STUCK_M * pace:
+        content = pace == 0 or person.queuing > 0 or (is_ring and person.ease > WALKING * pace)
+        if (person.turn_s or person.wedged_s) and gone_m < TO_AND_FRO_M and not content:
+            spot[0], spot[1] = person.x, person.y
+        elif content or gone_m > STUCK_M * pace:
             # A gridlock may drift. Someone who has only just left a spot, after this long, is still stuck.
             if content or time_s - anchored_s[person.id] <= DRIFT_S or gone_m >= DRIFT_M * pace:
                 since_s[person.id] = time_s

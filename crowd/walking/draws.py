@@ -4,7 +4,7 @@ import numpy as np
 
 from crowd.walking.jit import inline
 
-WANDER, DWELL_PLACE, ENTRY = range(3)
+WANDER, TURN, ENTRY, PLACE = 0, 1, 2, 512  # the last two start a run of purposes, one for each try
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -34,6 +34,11 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(**_INLINE_FLAGS)(function)
 
 
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a long piece once, for kernels to call where each inlined copy would take seconds."""
+    return numba.njit(**{**_INLINE_FLAGS, "forceinline": False})(function)
+
+
 @cache
 def _cache_folder() -> Path | None:
     """Return a writable folder named for all kernel sources, since numba misses edits to a callee."""

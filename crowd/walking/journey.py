@@ -4,54 +4,55 @@ import math
 
 import numpy as np
 
-from crowd.walking import draws
-from crowd.walking.jit import inline, kernel
+from crowd.walking.heading import find_node, read_heading
+from crowd.walking.jit import inline, kernel, routine
 from crowd.walking.lookup import contains, locate
 from crowd.walking.people import People, one
-from crowd.walking.state import NOBODY, PACE_SCALE, Ground, Person, Rules, Ways, f32, u32
+from crowd.walking.state import NOBODY, ON_THE_WAY, PACE_SCALE, SEEKING, Ground, Person, Ways, f32, u32
 
-STOP_EDGE_M = 0.4  # people who stop keep this far inside the far edge of the stop
-
-
-@inline
-def _cell_beside(person: Person, ground: Ground) -> u32:
-    """Return the next cell away from the nearest wall."""
-    wall = ground.walls[person.wall]
-    side = wall.dx * (person.y - wall.y) - wall.dy * (person.x - wall.x)
-    away = math.copysign(math.sqrt(wall.per_length2) / ground.per_m, side)
-    return locate(ground, person.x - away * wall.dy, person.y + away * wall.dx)[1]
+STOP_EDGE_M = 0.4  # people who have no place in a stop yet keep this far inside its far edge
+AT_PLACE_M = 0.2
 
 
 @inline
-def aim(person: Person, cell: u32, step: int, ground: Ground, ways: Ways) -> None:
-    """Set the wanted direction, at any length, and the pace that the ground or a stop allows."""
+def _settle(person: Person, ways: Ways) -> bool:
+    """Point someone who is in a stop at their place, and tell whether they still have to walk."""
+    if person.settling == SEEKING:
+        x, y = person.x + STOP_EDGE_M * person.want_x, person.y + STOP_EDGE_M * person.want_y
+        return contains(ways.goals, person.goal, x, y)
+    dx, dy = person.place_x - person.x, person.place_y - person.y
+    if dx * dx + dy * dy > AT_PLACE_M * AT_PLACE_M:
+        person.want_x, person.want_y = dx, dy
+        return True
+    if person.settling == ON_THE_WAY:
+        person.settling = SEEKING
+    return False
+
+
+@inline
+def aim(person: Person, cell: u32, step: int, reads: bool, ground: Ground, ways: Ways) -> None:
+    """Set the wanted direction, at any length, and the pace that the ground or a stop allows.
+
+    A walker keeps their direction unless `reads`.
+    """
     person.ground_pace = f32(ground.pace[cell]) * f32(1 / PACE_SCALE) if len(ground.pace) else f32(1)
     person.alert = ways.eventful[u32(person.tile)] | (step <= person.stand_until)
-    if step < person.stand_until:
-        if step < person.stand_from:
-            x, y = person.x + STOP_EDGE_M * person.want_x, person.y + STOP_EDGE_M * person.want_y
-            if contains(ways.goals, person.goal, x, y):
-                return
-            person.stand_from = step
-        person.ground_pace = f32(0)
-        return
-    route = u32(ways.legs[u32(person.leg)].route)
-    heading = ways.headings[route, cell]
-    if heading[0] | heading[1] == 0:  # inside a goal, or in a cell that a wall cuts
-        if person.wall != NOBODY:
-            heading = ways.headings[route, _cell_beside(person, ground)]
-        if heading[0] | heading[1] == 0:
-            return
-    x, y = f32(heading[0]), f32(heading[1])
-    person.want_x = x + person.crowded * (f32(heading[2]) - x)
-    person.want_y = y + person.crowded * (f32(heading[3]) - y)
+    person.resting = f32(step < person.stand_until)
+    if not person.resting:
+        if reads:
+            read_heading(person, ways)
+    elif step >= person.stand_from or not _settle(person, ways):
+        person.ground_pace, person.stand_from = f32(0), min(person.stand_from, step)
+    else:
+        find_node(person, ways)
 
 
-@inline
+@routine
 def set_off(person: Person, ground: Ground, ways: Ways) -> None:
     """Turn someone who has just been placed to the wanted direction."""
     person.tile, cell = locate(ground, person.x, person.y)
-    aim(person, cell, person.stand_until, ground, ways)
+    person.triangle, person.keep = NOBODY, ways.keep[u32(person.tile)]
+    aim(person, cell, person.stand_until, True, ground, ways)
     length = math.hypot(person.want_x, person.want_y)
     person.face_x, person.face_y = person.want_x, person.want_y = (
         person.want_x / length,
@@ -60,27 +61,23 @@ def set_off(person: Person, ground: Ground, ways: Ways) -> None:
 
 
 @inline
-def arrive(person: Person, step: int, step_of_second: int, rules: Rules, ways: Ways) -> None:
+def arrive(person: Person, step: int, step_of_second: int, ways: Ways) -> None:
     """If a person has reached a goal, start the next leg, or the stop before it, or leave."""
     leg = ways.legs[person.leg]
+    if step < person.stand_until or person.queuing:
+        return
+    is_abreast = leg.next != NOBODY and ways.passed[leg.route, person.node - leg.first_node]
     for entry in range(leg.first_goal, leg.last_goal):
         goal = ways.leg_goals[entry]
-        if step < person.stand_until or not ways.goal_open[goal]:
-            continue
-        if contains(ways.goals, goal, person.x, person.y):
+        if ways.goal_open[goal] and (is_abreast or contains(ways.goals, goal, person.x, person.y)):
             person.goal = goal
             if leg.next == NOBODY:
                 # For the rest of this second, one who has left stands still, unseen and unseeing.
                 person.left_at, person.tile, person.next_look_s = step_of_second, 0, f32(np.inf)
-                person.ground_pace = person.push_x = person.push_y = f32(0)
-                return
-            # People walk a random way into a stop, or they would all stand at its edge.
-            box = ways.goals.bounds[goal]
-            depth = abs(person.want_x) * (box[2] - box[0]) + abs(person.want_y) * (box[3] - box[1])
-            depth *= draws.uniform(rules.seed, person.id, person.leg, draws.DWELL_PLACE)
-            person.stand_from = step + int(depth / (person.free_speed * rules.dt))
-            person.stand_until = step + leg.dwell_steps
-            person.leg = leg.next
+                person.ground_pace = person.push_x = person.push_y = person.backing = f32(0)
+            else:
+                person.stand_from = person.stand_until = step + leg.dwell_steps
+                person.leg, person.settling = leg.next, SEEKING
             return
 
 
@@ -91,4 +88,4 @@ def face_the_way(people: People, step: int, ground: Ground, ways: Ways) -> None:
         person = one(people, i)
         set_off(person, ground, ways)
         if step < person.stand_until:
-            person.ground_pace = f32(0)
+            person.ground_pace, person.resting = f32(0), f32(1)

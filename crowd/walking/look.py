@@ -15,10 +15,12 @@ from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, Wall, f32
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
 ATTENTION_M = f32(0.9)  # how far people look beyond whoever last held them back
 SAME_WAY = f32(0.3)  # cosine of the widest angle between the ways of a follower and the one followed
+HEAD_ON = f32(-0.6)  # cosine beyond which someone comes the other way, and does not cross
+PATIENCE_S = f32(15)  # someone crossing who has been held up for this much longer than oneself goes first
 KEEP_SIDE_M = f32(0.2)  # someone oncoming must be this far to the keep side to be passed on the other
 UNDECIDED_M = f32(0.1)  # the urge to the side builds up over this offset
 ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone followed
-FORESIGHT = f32(0.4)  # someone crossing is judged by where they will be after this share of the distance
+CROSSING_URGE = f32(2)  # and someone who crosses weighs this many times more
 LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
 LONGEST_LOOK_S = f32(0.5)
 SHORTEST_LOOK_S = f32(0.1)  # so that a shorter step gives nobody quicker reactions
@@ -169,6 +171,13 @@ def is_followed(others: Others) -> Lanes:
 
 
 @inline
+def is_crossing(others: Others) -> Lanes:
+    """Tell who neither goes one's own way nor comes head-on."""
+    is_walking = abs(others.want_x) + abs(others.want_y) > 0
+    return is_walking & (others.unlike > 0) & (others.unlike < SAME_WAY - HEAD_ON)
+
+
+@inline
 def nearness_of(me: Viewer, others: Others, distance2: Lanes) -> Lanes:
     """Return 1 for someone just ahead, down to 0 at the edge of attention or once passed."""
     return greater(1 - distance2 * me.per_noticed2, 0) * clamp(1 + others.ahead * (1 / PASSED_M), 0, 1)
@@ -190,8 +199,8 @@ def opposition(others: Others) -> Lanes:
 
 @inline
 def foreseen_left(me: Viewer, others: Others, keep: float) -> Lanes:
-    """Return the offset by which someone who crosses or comes head-on is judged."""
-    drift = (others.want_y * me.want_x - others.want_x * me.want_y) * others.ahead * FORESIGHT
+    """Return the offset by which someone who crosses or comes head-on is judged: where they will be."""
+    drift = (others.want_y * me.want_x - others.want_x * me.want_y) * others.ahead
     return others.left + (where(others.unlike > 0, drift, 0) + opposition(others) * (keep * KEEP_SIDE_M))
 
 
@@ -229,7 +238,7 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     x0, y0, x1, y1 = _window(person, rules, noticed_m)
     first_column, last_column = column_of(cells, x0), column_of(cells, x1)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
-    steer, met, room = spread(0), spread(person.wary), spread(1)
+    steer, met, crossed, room = spread(0), spread(person.wary), spread(0), spread(1)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
 
     for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
@@ -245,15 +254,21 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
             urge, left = nearness * nearness + intruding * intruding, others.left
             if lanes.any_of(lesser(others.unlike, urge) > 0):
-                opposed, left = opposition(others), foreseen_left(me, others, rules.keep)
+                opposed, left = opposition(others), foreseen_left(me, others, person.keep)
                 urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
                 # People who face each other across a door that both want are no oncoming stream.
                 elsewhere = abs(load(seen, state.ON_LEG, slot) - person.leg) > 0
                 met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
+                crossing = elsewhere & is_crossing(others)
+                urge = where(crossing, CROSSING_URGE * urge, urge)
+                crossed = greater(crossed, where(crossing, nearness, 0))
+                goes_first = load(seen, state.HELD, slot) > person.held_s + PATIENCE_S
+                gap2 = lesser(gap2, where(crossing & goes_first, distance2, FAR_M))
             steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
             room = lesser(room, feel_contact(person, others))
             slot += lanes.WIDTH
 
-    person.steer, person.wary = lanes.total(steer), lanes.most(met)
+    person.steer = lanes.total(steer)
+    person.wary = lanes.most(met) * (1 - lanes.most(crossed))  # a junction has no sides to keep to
     _note_gaps(person, lanes.least(gap2), lanes.least(other_gap2), noticed_m, rules)
     _plan_next_look(person, lanes.any_of(room < 0))

@@ -1,7 +1,7 @@
 """From what people see to a step: speed, sidestep, shoulders and contact, for eight people at once."""
 
 from crowd.walking.jit import inline
-from crowd.walking.lanes import greater, lesser, root, spread, where
+from crowd.walking.lanes import any_of, greater, lesser, root, spread, where
 from crowd.walking.state import Cells, Lanes, Person, Rules, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
@@ -22,7 +22,9 @@ MAX_PUSH_M_S = 1.0
 PUSH_TIME_S = 0.1  # an overlap is undone over this long, so that a shorter step makes bodies no harder
 STRIDE_S = 0.4
 EASE_TIME_S = 3.0
-UNCROWDED, CROWDED = 0.03, 0.2  # losing these shares of free speed, people go over to the stream field
+HELD_TIME_S = 180.0
+QUEUING_ROOM_M = 0.6
+UNCROWDED, CROWDED = 0.03, 0.2  # losing these shares of free speed, people mind their side of the street
 CROWDING_TIME_S, UNCROWDING_TIME_S = 1.0, 10.0
 NOT_QUITE_ZERO = 1e-15  # keeps what decays from becoming subnormal, which some processors are slow at
 
@@ -70,19 +72,29 @@ def hall_speed(gap: Lanes, rules: Rules) -> Lanes:
 
 
 @inline
+def not_pressing(person: Person, ahead: Lanes, left: Lanes) -> Lanes:
+    """Return the share that is left of a step, so far ahead and to the left, when a body is in the way."""
+    x, y = person.want_x * ahead - person.want_y * left, person.want_y * ahead + person.want_x * left
+    blocked = person.push_x * x + person.push_y * y < 0
+    return where(blocked, clamp(2 - person.overlap * (2 / PRESSED_M), 0, 1), 1)
+
+
+@inline
 def speed_share(person: Person, rules: Rules) -> Lanes:
     """People stop behind someone they follow, but only slow to a shuffle for anyone else."""
     passing = greater(hall_speed(person.other_gap * rules.oncoming_scale, rules), SHUFFLE)
     share = lesser(hall_speed(person.gap, rules), where(person.other_gap < rules.sight, passing, 1))
-    blocked = person.push_x * person.want_x + person.push_y * person.want_y < 0
-    return share * where(blocked, clamp(2 - person.overlap * (2 / PRESSED_M), 0, 1), 1)
+    if any_of(person.queuing > 0):  # those who wait before a full stop leave room for others to get through
+        waiting = hall_speed(lesser(person.gap, person.other_gap) - QUEUING_ROOM_M, rules)
+        share = where(person.queuing > 0, lesser(share, waiting * (1 - person.halted)), share)
+    return share * not_pressing(person, 1, 0)
 
 
 @inline
 def sidestep(person: Person, share: Lanes, rules: Rules) -> None:
     """Ease the sideways speed towards what people, walls, one's group and chance ask for."""
     habit = (
-        person.wary * (rules.keep * rules.keep_urge) * greater(MIDWAY_URGE + ASTRAY_URGE * person.astray, 0)
+        person.wary * (person.keep * rules.keep_urge) * greater(MIDWAY_URGE + ASTRAY_URGE * person.astray, 0)
     )
     urge = (person.steer + person.wall_steer - habit + WANDER * person.wander * (1 - share)) * rules.sidestep
     person.wary += (NOT_QUITE_ZERO - person.wary) * (rules.dt / WARY_TIME_S)
@@ -99,7 +111,7 @@ def turn_shoulders(person: Person, rules: Rules) -> None:
     wanted = 2 * greater(1 - person.other_gap * (1 / TWIST_FROM_M), squeezed * (1 / TWIST_PINCH_M))
     wanted = where(person.half_width > person.half_depth, clamp(wanted, 0, 1), 0)
     person.twist += clamp(wanted - person.twist, -UNTWIST_PER_S * rules.dt, TWIST_PER_S * rules.dt)
-    square, side_on = 1 - person.twist, person.twist * rules.keep
+    square, side_on = 1 - person.twist, person.twist * person.keep
     to_x = square * person.want_x - side_on * person.want_y
     to_y = square * person.want_y + side_on * person.want_x
     turn = person.face_x * to_y - person.face_y * to_x + NOT_QUITE_ZERO
@@ -117,8 +129,10 @@ def plan_step(person: Person, rules: Rules) -> None:
     sidestep(person, share, rules)
     turn_shoulders(person, rules)
     top = person.free_speed * person.ground_pace
-    side = clamp(person.sidestep, 0 - top, top)
-    forward = lesser(top * person.pace * share, root(greater(top * top - side * side, 0)))
+    side = clamp(person.sidestep, 0 - top, top) * not_pressing(person, 0, person.sidestep)
+    share = where(person.pace > 1, share * person.pace, lesser(person.pace, share))
+    forward = lesser(top * share, root(greater(top * top - side * side, 0)))
+    forward = where(person.backing > 0, 0 - person.backing * not_pressing(person, -1, 0), forward)
     most = MAX_PUSH_M_S * PUSH_TIME_S
     pushed = most / greater(root(person.push_x * person.push_x + person.push_y * person.push_y), most)
     pushed *= min(rules.dt / PUSH_TIME_S, 1)
@@ -137,7 +151,9 @@ def take_step(person: Person, rules: Rules, cells: Cells) -> None:
     person.vy += (step_y + NOT_QUITE_ZERO - person.vy * rules.dt) * (1 / STRIDE_S)
     worth_s = (step_x * person.want_x + step_y * person.want_y) / person.free_speed
     worth_s = where(person.ground_pace > 0, worth_s, rules.dt)
-    person.lost_s += rules.dt - worth_s
+    lost_s = (rules.dt - worth_s) * (1 - person.resting)
+    person.lost_s += lost_s
+    person.held_s += lost_s + NOT_QUITE_ZERO - person.held_s * (rules.dt / HELD_TIME_S)
     person.ease += (worth_s + NOT_QUITE_ZERO - person.ease * rules.dt) * (1 / EASE_TIME_S)
     crowded = clamp((person.ground_pace - person.ease - UNCROWDED) * (1 / (CROWDED - UNCROWDED)), 0, 1)
     change = crowded + NOT_QUITE_ZERO - person.crowded

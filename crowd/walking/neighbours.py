@@ -58,12 +58,12 @@ def sort_into_cells(people: People, cells: Cells, index: Index, with_images: boo
 
 @inline
 def _show(person: Person, x: float, seen: np.ndarray, slot: u32) -> None:
-    going = f32(person.ground_pace > 0)  # nobody queues behind someone who stands by choice
+    going = f32(person.ground_pace > person.queuing)  # nobody queues behind someone who stands by choice
     seen[state.X, slot], seen[state.Y, slot] = x, person.y
     seen[state.SHAPE_XX, slot], seen[state.SHAPE_XY, slot] = person.shape_xx, person.shape_xy
     seen[state.SHAPE_YY, slot], seen[state.RADIUS, slot] = person.shape_yy, person.radius
     seen[state.WANT_X, slot], seen[state.WANT_Y, slot] = going * person.want_x, going * person.want_y
-    seen[state.ON_LEG, slot] = person.leg
+    seen[state.ON_LEG, slot], seen[state.HELD, slot] = person.leg, person.held_s
 
 
 @inline

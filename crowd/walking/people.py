@@ -32,9 +32,10 @@ NUMBERS = (
     "half_depth",
     "twist",  # 0 with shoulders square to the wanted direction, 1 side-on
     # The walk.
-    "crowded",  # 0 to take the shortest path, 1 to go with the stream
+    "crowded",  # 1 for someone who has lately been slowed by others
+    "keep",  # 1 for keeping right, -1 for left
     "free_speed",
-    "pace",  # the share of free speed that keeps a group together
+    "pace",  # for a group: below 1 the most of free speed, and above 1 a factor for closing up
     "ground_pace",  # the share that the ground allows; 0 while standing by choice
     "drift",  # sideways speed towards one's group
     "wander",  # this second's random urge to the side, -1 to 1
@@ -45,6 +46,13 @@ NUMBERS = (
     "step_y",
     "ease",  # progress as a share of free speed, smoothed over seconds
     "lost_s",  # delay so far
+    "held_s",  # the same, fading over minutes
+    "backing",  # the speed at which one backs out of a wedge
+    "resting",  # 1 during a stop, or a delay at the start
+    "queuing",  # 1 while waiting before a full stop
+    "halted",  # 1 at the front of that queue
+    "place_x",  # where one is going within a stop
+    "place_y",
     # What the last look found.
     "gap",  # free distance to the people followed
     "other_gap",  # free distance to everyone else
@@ -62,12 +70,17 @@ WHOLE_NUMBERS = (
     "id",
     "leg",
     "tile",
+    "triangle",  # of the mesh for one's body, or NOBODY
+    "node",  # its nearest corner
     "alert",  # 1 if the ground, or a stop, needs attention at every step
     "wall",  # the nearest wall within reach, or NOBODY
     "stand_from",  # the steps between which one stands by choice
     "stand_until",
+    "settling",  # within a stop: SEEKING a place, ON_THE_WAY to where one is in sight, or SETTLING at it
+    "wedged_s",  # how long one has been wedged
+    "turn_s",  # how much longer one goes first, or backs off
     "left_at",  # the step of this second that ended in an exit, from 1; else 0
-    "goal",  # the goal last reached
+    "goal",  # the goal last reached, or NOBODY
     "group",
 )
 FIELDS = {name: row for row, name in enumerate(NUMBERS + WHOLE_NUMBERS)}

@@ -7,6 +7,7 @@ import numpy as np
 # numba's own types (a view of people, a record, Lanes) have no Python counterpart.
 Person = Any
 Wall = Any
+Triangle = Any  # one record of TRIANGLE
 Lanes = Any
 
 if TYPE_CHECKING:  # to the type checker, a kernel's numbers are plain ones
@@ -32,7 +33,6 @@ class Rules(NamedTuple):
     sidestep: f32
     oncoming_scale: f32
     wall_buffer: f32
-    keep: f32  # 1 for keeping right, -1 for left
     keep_urge: f32
     skin: f32  # added to each half-axis, so that bodies part just before they touch
     largest: f32  # the longest half-axis of anyone
@@ -60,7 +60,7 @@ class Index(NamedTuple):
     listed: np.ndarray  # scratch: a row number for each person
 
 
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, SEEN_ROWS = range(10)
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, SEEN_ROWS = range(11)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side
@@ -97,15 +97,27 @@ class Ground(NamedTuple):
 
 STREET_M = f32(12)  # walls further to the side than this make no street
 GLANCE_S = 0.5  # on open ground, people read the route field only this often
+SEEKING, ON_THE_WAY, SETTLING = range(3)
 HEADING_SCALE = 126
 PACE_SCALE = 200
 LEG = np.dtype(
     [
         ("route", np.int32),
+        ("mesh", np.int32),
+        ("first_node", np.int32),  # of that mesh
         ("next", np.int32),
         ("dwell_steps", np.int32),
         ("first_goal", np.int32),
         ("last_goal", np.int32),
+    ]
+)
+TRIANGLE = np.dtype(
+    [
+        ("x", f32),  # its first corner
+        ("y", f32),
+        ("weights", f32, 4),  # the gradients of the second and third corners' weights
+        ("nodes", np.int32, 3),
+        ("across", np.int32, 3),  # the triangle opposite each corner, or NOBODY
     ]
 )
 
@@ -121,7 +133,12 @@ class Shapes(NamedTuple):
 class Ways(NamedTuple):
     """Where people go. A journey is a chain of legs, each along a route field to any of its goals."""
 
-    headings: np.ndarray  # (routes, cells, 4): the shortest path's x and y, then the stream's. Zero if none
+    points: np.ndarray  # the nodes of all meshes. There is a mesh for each width of body
+    triangles: np.ndarray  # TRIANGLE
+    tile_start: np.ndarray  # (meshes, tiles + 1): each tile's span of `tile_list`
+    tile_list: np.ndarray  # the triangles near each tile
+    headings: np.ndarray  # (routes, nodes, 2): the direction to take, or zero if there is none
+    passed: np.ndarray  # (routes, nodes): whether being there counts as passing the route's waypoint
     legs: np.ndarray  # LEG
     leg_goals: np.ndarray
     goals: Shapes
@@ -129,3 +146,4 @@ class Ways(NamedTuple):
     near_goal: np.ndarray  # by tile
     in_street: np.ndarray  # by tile: whether any wall is within STREET_M
     eventful: np.ndarray  # by tile: whether a wall, barrier, goal or slow zone could be met within GLANCE_S
+    keep: np.ndarray  # by tile: 1 for keeping right, -1 for left

@@ -6,12 +6,24 @@ from crowd.walking import draws
 from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import aim, arrive
 from crowd.walking.lanes import WIDTH, store
-from crowd.walking.look import look
+from crowd.walking.look import SHORTEST_LOOK_S, look
 from crowd.walking.lookup import locate
 from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import home_cell, publish, sort_into_cells
 from crowd.walking.people import People, eight, one
-from crowd.walking.state import GLANCE_S, TRAIL_ROWS, Cells, Ground, Index, Person, Rules, Ways, f32, u32
+from crowd.walking.state import (
+    GLANCE_S,
+    NOBODY,
+    TRAIL_ROWS,
+    Cells,
+    Ground,
+    Index,
+    Person,
+    Rules,
+    Ways,
+    f32,
+    u32,
+)
 from crowd.walking.walls import feel_walls, find_side, slide_along_walls
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
@@ -26,7 +38,7 @@ def look_around(
     due = begin
     for i in range(begin, end):  # listing them first spares the processor a guess about each
         index.listed[u32(due)] = i
-        due += one(people, i).next_look_s < f32(0.5) * rules.dt
+        due += one(people, i).next_look_s < f32(0.5) * max(rules.dt, SHORTEST_LOOK_S)
     for entry in range(begin, due):
         look(one(people, index.listed[u32(entry)]), rules, cells, index.seen, ground.walls)
 
@@ -43,25 +55,26 @@ def _list_alert(people: People, begin: int, end: int, index: Index, everyone: bo
 
 @inline
 def _mind_the_ground(
-    person: Person, step: int, step_of_second: int, rules: Rules, ground: Ground, ways: Ways
+    person: Person, step: int, step_of_second: int, glance: bool, ground: Ground, ways: Ways
 ) -> None:
     if person.left_at:
         return
     tile, cell = locate(ground, person.x, person.y)
     person.tile = tile
     if ways.near_goal[tile]:
-        arrive(person, step, step_of_second, rules, ways)
+        arrive(person, step, step_of_second, ways)
     if not person.left_at:
-        aim(person, cell, step, ground, ways)
+        reads = glance | ways.near_goal[tile] | (person.wall != NOBODY) | (step == person.stand_until)
+        aim(person, cell, step, reads, ground, ways)
 
 
 @inline
 def _start_second(person: Person, second: int, rules: Rules, ground: Ground, ways: Ways) -> None:
     """Make the decisions that hold for a whole second."""
     person.wander = 2 * draws.uniform(rules.seed, person.id, second, draws.WANDER) - 1
-    person.astray = f32(0)
+    person.astray, person.keep = f32(0), ways.keep[u32(person.tile)]
     if person.wary * person.crowded > MINDS_THE_SIDE and ways.in_street[u32(person.tile)]:
-        find_side(person, rules, ground)
+        find_side(person, ground)
 
 
 @inline
@@ -92,6 +105,7 @@ def _step(
     """
     second, moment = divmod(step, len(trail) - 1)
     glance = (step + 1) % int(GLANCE_S * (len(trail) - 1)) == 0
+    looks = step % max(int(SHORTEST_LOOK_S / rules.dt + 0.01), 1) == 0
     for first in range(begin, end, CHUNK):
         last = min(first + CHUNK, end)
         if moment == 0:
@@ -100,7 +114,8 @@ def _step(
             for i in range(first, last, WIDTH):
                 _mark(trail, 0, people, i)
 
-        look_around(people, first, last, rules, cells, index, ground)
+        if looks:
+            look_around(people, first, last, rules, cells, index, ground)
         alert = _list_alert(people, first, last, index, False)
         for entry in range(first, alert):
             feel_walls(one(people, index.listed[u32(entry)]), rules, ground)
@@ -115,7 +130,9 @@ def _step(
         if glance:
             alert = _list_alert(people, first, last, index, True)
         for entry in range(first, alert):
-            _mind_the_ground(one(people, index.listed[u32(entry)]), step + 1, moment + 1, rules, ground, ways)
+            _mind_the_ground(
+                one(people, index.listed[u32(entry)]), step + 1, moment + 1, glance, ground, ways
+            )
         for i in range(first, last, WIDTH):
             normalise_want(eight(people, i))
         for i in range(first, last):

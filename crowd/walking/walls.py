@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from crowd.walking.jit import inline
+from crowd.walking.look import SHORTEST_LOOK_S
 from crowd.walking.lookup import locate
-from crowd.walking.state import METERED, NOBODY, OPEN, STREET_M, Ground, Person, Rules, Wall, f32, u32
+from crowd.walking.state import METERED, NOBODY, OPEN, SHUT, STREET_M, Ground, Person, Rules, Wall, f32, u32
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
@@ -53,10 +54,14 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
     for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
         number = ground.wall_list[u32(entry)]
         wall = ground.walls[u32(number)]
-        if wall.barrier != NOBODY:
+        if wall.barrier != NOBODY and (wall.one_sided or ground.barriers[wall.barrier] != SHUT):
             continue
         dx, dy, at_corner = offset_from(wall, person.x, person.y)
         distance = max(math.sqrt(dx * dx + dy * dy), ON_THE_LINE_M)
+        if wall.barrier != NOBODY:  # nobody jostles with those who wait on the other side of a gate
+            if not at_corner:
+                nearest, person.wall = f32(0), number
+            continue
         if distance < nearest and distance < rules.largest + f32(0.4):
             nearest, person.wall = distance, number
         if distance > rules.largest + rules.wall_buffer + rules.skin:
@@ -72,8 +77,10 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
             brush_right, brush_left = max(brush_right, brush), max(brush_left, -brush)
     # A wall pinches only with another wall, or a person, on the other side.
     pushed_left = person.push_y * person.want_x - person.push_x * person.want_y
-    person.pinch += f32(2) * min(
-        brush_left + max(-pushed_left, f32(0)), brush_right + max(pushed_left, f32(0))
+    person.pinch += (
+        f32(2)
+        * min(rules.dt / SHORTEST_LOOK_S, f32(1))
+        * min(brush_left + max(-pushed_left, f32(0)), brush_right + max(pushed_left, f32(0)))
     )
     person.wall_steer = WALL_URGE * (from_left + from_right)
 
@@ -114,23 +121,29 @@ def slide_along_walls(person: Person, rules: Rules, ground: Ground) -> None:
 
 
 @inline
-def _room_towards(person: Person, dx: float, dy: float, ground: Ground) -> float:
-    """Return the distance to the first wall in a direction, up to STREET_M, in strides that skip none."""
+def room_towards(x: float, y: float, dx: float, dy: float, most_m: float, ground: Ground) -> float:
+    """Return the distance to the first wall in a direction, up to `most_m`, in strides that skip none."""
     gone = f32(0)
-    while gone < STREET_M:
-        tile, cell = locate(ground, person.x + gone * dx, person.y + gone * dy)
+    while gone < most_m:
+        tile, cell = locate(ground, x + gone * dx, y + gone * dy)
         if tile and ground.wall_start[tile] == ground.wall_start[tile + u32(1)]:
             gone += ground.reach
         elif ground.clearance[cell] < AT_WALL_M:
             return gone
         else:
             gone += ground.clearance[cell]
-    return STREET_M
+    return most_m
 
 
 @inline
-def find_side(person: Person, rules: Rules, ground: Ground) -> None:
+def room_either_side(person: Person, ground: Ground) -> tuple[float, float]:
+    """Return the distances to the wall on the side that a person keeps to, and on the other."""
+    x, y, dx, dy = person.x, person.y, person.keep * person.want_y, -person.keep * person.want_x
+    return room_towards(x, y, dx, dy, STREET_M, ground), room_towards(x, y, -dx, -dy, STREET_M, ground)
+
+
+@inline
+def find_side(person: Person, ground: Ground) -> None:
     """Note where a person is across the street: -1 at the wall on the keep side, and 1 at the other."""
-    dx, dy = rules.keep * person.want_y, -rules.keep * person.want_x
-    own, other = _room_towards(person, dx, dy, ground), _room_towards(person, -dx, -dy, ground)
+    own, other = room_either_side(person, ground)
     person.astray = (own - other) / (own + other + AT_WALL_M)

@@ -1,6 +1,6 @@
 """Works out before a run which legs people will walk, and that they can."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -22,16 +22,22 @@ class Goal:
     label: str
     area: shapely.Geometry
     exit: int
+    half_width_m: float
 
 
 @dataclass(frozen=True)
 class Route:
-    """What one route field is for: its goals, a body, and the reserved zones that its people may use."""
+    """What one route field is for: its goals, a body, and the reserved zones that its people may use.
+
+    The way to a waypoint depends on the goals that come after it, which are `onward`.
+    A group that has picked one exit has the others `among` which it may change.
+    """
 
     goals: tuple[int, ...]
-    half_width_m: float
     half_gap_m: float
     own_zones: tuple[str, ...]
+    onward: tuple[int, ...] = ()
+    among: tuple[int, ...] = ()
 
 
 class Journeys:
@@ -41,6 +47,8 @@ class Journeys:
         first_leg: By source, kind and choice of exits.
         standing_room: For each source, where it can put people.
         starts: For each route, the scenario keys and the areas from which people set out along it.
+        stops: The area of each waypoint at which people stay, by its goals' label.
+        single_exits: For each leg on which groups have a choice of exits, a leg to each one.
     """
 
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
@@ -49,6 +57,7 @@ class Journeys:
         self.routes: list[Route] = []
         self.starts: list[list[tuple[str, shapely.Geometry]]] = []
         self.standing_room: list[shapely.Geometry] = []
+        self.single_exits: dict[int, tuple[int, ...]] = {}
         self._goal_numbers: dict[tuple[str, Body], int] = {}
         self._legs: dict[tuple[int, int, int], int] = {}
         self._areas = {
@@ -64,6 +73,13 @@ class Journeys:
         self.first_leg = np.zeros((len(scenario.sources), len(scenario.all_kinds), choices), dtype=np.int32)
         for number, source in enumerate(scenario.sources):
             self._plan(number, source)
+        stays = {f"waypoint '{waypoint.name}'" for waypoint in scenario.waypoints if waypoint.dwell_s}
+        self.stops = {goal.label: self._areas[goal.label] for goal in self.goals if goal.label in stays}
+
+    def goals_for(self, half_gap_m: float) -> dict[int, Goal]:
+        """Return by number the goals of the bodies that need this much room."""
+        routes = [route for route in self.routes if route.half_gap_m == half_gap_m]
+        return {goal: self.goals[goal] for route in routes for goal in route.goals}
 
     def leg_tables(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the LEG records, and the list of goals that they index."""
@@ -71,7 +87,7 @@ class Journeys:
         goals: list[int] = []
         for route, following, dwell_steps in self._legs:
             own = self.routes[route].goals
-            legs.append((route, following, dwell_steps, len(goals), len(goals) + len(own)))
+            legs.append((route, 0, 0, following, dwell_steps, len(goals), len(goals) + len(own)))
             goals += own
         return np.array(legs, dtype=LEG), np.array(goals, dtype=np.int32)
 
@@ -89,25 +105,59 @@ class Journeys:
                 stages = [[f"waypoint '{name}'"] for name in source.via] + [
                     [f"exit '{name}'" for name in exits]
                 ]
-                routes: list[int] = []
-                start = room
-                for labels in stages:
-                    goals = tuple(self._goal(label, body) for label in labels)
-                    start = self._connected(key, start, goals, half_gap_m)
-                    room = room if routes else start
-                    routes.append(
-                        self._route(Route(goals, body.shoulders_m / 2, half_gap_m, own_zones), key, start)
+                aims = [tuple(self._goal(label, body) for label in labels) for labels in stages]
+                stops_s = [*(dwell_s[name] for name in source.via), 0]
+                starts = self._starts(key, room, aims, half_gap_m)
+                room = starts[0]
+                for stage in range(len(aims) - 2, -1, -1):
+                    if not stops_s[stage] and self._is_unavoidable(starts[stage], aims[stage:], half_gap_m):
+                        del aims[stage], stops_s[stage], starts[stage + 1]
+                routes = [
+                    self._route(Route(goals, half_gap_m, own_zones, () if stop_s else onward), key, start)
+                    for goals, onward, stop_s, start in zip(
+                        aims, [*aims[1:], ()], stops_s, starts, strict=True
                     )
-                    linked = reach.linked_to(self._layout.room_for(half_gap_m), start)
-                    start = self.goals[goals[0]].area.intersection(linked)
+                ]
                 leg = NOBODY
-                for route, stop_s in reversed(
-                    [*zip(routes, [*map(dwell_s.get, source.via), 0], strict=True)]
-                ):
-                    dwell_steps = round(min(stop_s or 0, scenario.duration_s) / scenario.dt_s)
-                    leg = self._legs.setdefault((route, leg, dwell_steps), len(self._legs))
+                for route, stop_s in zip(routes[::-1], stops_s[::-1], strict=True):
+                    dwell_steps = round(min(stop_s, scenario.duration_s) / scenario.dt_s)
+                    is_last, leg = (
+                        leg == NOBODY,
+                        self._legs.setdefault((route, leg, dwell_steps), len(self._legs)),
+                    )
+                    if is_last and len(exits) > 1 and source.group_size != 1:
+                        self._split(leg, self.routes[route])
                 self.first_leg[number, list(scenario.all_kinds).index(kind), choice] = leg
         self.standing_room.append(room)
+
+    def _starts(
+        self, key: str, start: shapely.Geometry, aims: list[tuple[int, ...]], half_gap_m: float
+    ) -> list[shapely.Geometry]:
+        """Return the ground from which people set out for each aim in turn."""
+        starts = []
+        for goals in aims:
+            starts.append(self._connected(key, start, goals, half_gap_m))
+            linked = reach.linked_to(self._layout.room_for(half_gap_m), starts[-1])
+            start = self.goals[goals[0]].area.intersection(linked)
+        return starts
+
+    def _is_unavoidable(
+        self, start: shapely.Geometry, aims: list[tuple[int, ...]], half_gap_m: float
+    ) -> bool:
+        """Tell whether every way to the second aim leads through the first, which then needs no leg."""
+        waypoint = self.goals[aims[0][0]].area
+        linked = reach.linked_to(self._layout.room_for(half_gap_m) - waypoint, start)
+        return not any(linked.intersects(self.goals[goal].area) for goal in aims[1])
+
+    def _split(self, leg: int, route: Route) -> None:
+        """Add a leg to each of a route's exits. Each is that choice's own, so a leg tells whose it is."""
+        if leg not in self.single_exits:
+            options = []
+            for goal in route.goals:
+                self.routes.append(replace(route, goals=(goal,), among=route.goals))
+                self.starts.append([])
+                options.append(self._legs.setdefault((len(self.routes) - 1, NOBODY, 0), len(self._legs)))
+            self.single_exits[leg] = tuple(options)
 
     def _connected(
         self, key: str, start: shapely.Geometry, goals: tuple[int, ...], half_width_m: float
@@ -130,7 +180,9 @@ class Journeys:
             )
             exits = [f"exit '{exit_.name}'" for exit_ in scenario.exits]
             self._goal_numbers[label, body] = len(self.goals)
-            self.goals.append(Goal(label, area, exits.index(label) if label in exits else NOBODY))
+            self.goals.append(
+                Goal(label, area, exits.index(label) if label in exits else NOBODY, body.shoulders_m / 2)
+            )
         return self._goal_numbers[label, body]
 
     def _route(self, route: Route, key: str, start: shapely.Geometry) -> int:

@@ -1,183 +1,160 @@
-"""Stream fields: the directions that a crowd takes, as against one person alone.
+"""Streams: the directions that a crowd takes, as against one person alone.
 
-Shortest paths all graze the inside of a bend, so a crowd that followed them would pass any bend in single
-file. The stream field is the flow of an ideal fluid from where people start to their goal. It runs parallel
-to the walls, and so uses a street's whole width. A fluid speeds up round a corner, which people cannot,
-so it is solved twice, the second time with more resistance where it was fast.
-
-The equation is solved on nodes: the connected cells within each square of a coarser grid.
+The quickest ways all graze the inside of a bend and dive into every gap, so a crowd that took them would
+pass in single file and slosh from side to side. Here everyone is sent down their quickest way as a fluid,
+and the swirl is then taken out of that flow by adding the curl of a stream function that is zero on every
+wall. Each street, door and gate keeps just the share that chose it, but the flow fills its width evenly.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import SuperLU, splu
 
-from crowd.site.grid import EAST, NORTH, TILE_CELLS, Grid
-from crowd.walking.jit import inline, kernel
-from crowd.walking.state import HEADING_SCALE, NOBODY, TILE, f32
-from crowd.ways.marching import ROOMY, next_to
+from crowd.walking.jit import kernel
+from crowd.walking.state import NOBODY, f32, u32
+from crowd.ways.marching import Front, next_corner
+from crowd.ways.mesh import Mesh
 
-ELSEWHERE = 0.03  # the share of the fluid that wells up evenly, so that it has a direction everywhere
-GENTLEST = 0.1  # of the typical slope: flatter ground than this resists no less
-# Nodes double in size, up to a tile, until there are no more of them than this allows for their size.
-MOST_NODES = {0.1: 25_000, 0.2: 40_000, math.inf: 150_000}
-FINE_ENOUGH_M = 0.4  # near walls, coarser nodes than this give way to the shortest path
-OPEN_GROUND_M = 0.7  # this far from a wall
-WIDEST_RAD = math.radians(70)  # from the shortest path, so that following the stream is always progress
-DRAIN = 1e6  # the conductance of a goal
+# Choices of ours.
+REACH_M = 16.0  # in the open, a stream spreads about this far to either side of the quickest way
+CROSSING_REACH_M = 2.2  # and this far where streams cross, so that each finds a course through the others
 
 
-def add_streams(
-    grid: Grid,
-    starts: np.ndarray,
-    cost: np.ndarray,
-    flags: np.ndarray,
-    times: np.ndarray,
-    headings: np.ndarray,
-) -> None:
-    """Fill headings[:, 2:] with the stream from the cells `starts`, given a march's times and headings."""
-    if _all_parallel(grid.clearance, headings):
-        return
-    side = _node_side(grid)
-    node = np.full(grid.size, NOBODY, dtype=np.int32)
-    nodes = _number_nodes(flags, times, side, node, np.empty(TILE_CELLS, dtype=np.int64))
-    links = np.empty((2 * grid.size // side, 3), dtype=np.int32)
-    conductance, cells, drain = np.empty(len(links)), np.zeros(nodes), np.zeros(nodes)
-    count = _link_nodes(grid.beside, flags, times, cost, node, links, conductance, cells, drain)
-    links, conductance = links[:count], conductance[:count] / side
-    inflow = np.bincount(node[starts] + 1, minlength=nodes + 1)[1:] / max(len(starts), 1)
-    inflow += ELSEWHERE * cells / cells.sum()
+class Channel:
+    """The ground as a stream meets it.
 
-    steepness = np.hypot(*_slope(links, conductance, inflow, drain).T)
-    if not steepness.any():
-        return
-    resistance = np.maximum(steepness / np.average(steepness, weights=steepness), GENTLEST)
-    slope = _slope(links, conductance / resistance[links[:, :2]].mean(axis=1), inflow, drain)
-    fade_m = min(max(side * grid.cell_m - FINE_ENOUGH_M, 1e-3), OPEN_GROUND_M)
-    _blend(node, slope.astype(f32), fade_m, grid.clearance, headings)
-
-
-def _slope(links: np.ndarray, conductance: np.ndarray, inflow: np.ndarray, drain: np.ndarray) -> np.ndarray:
-    """Solve for the fluid's head, and return its fall from node to node along x and y."""
-    (low, high, axis), nodes = links.T, len(inflow)
-    # The slight leak keeps the matrix regular where a fence has cut a few cells off from the goal.
-    diagonal = np.bincount(low, conductance, nodes) + np.bincount(high, conductance, nodes) + drain + 1e-12
-    one_way = coo_array((-conductance, (low, high)), shape=(nodes, nodes)).tocsc()
-    matrix = (one_way + one_way.T + diags_array(diagonal)).tocsc()
-    head = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(inflow)
-    slots, falls = np.concatenate([2 * low + axis, 2 * high + axis]), np.tile(head[low] - head[high], 2)
-    slope = np.bincount(slots, falls, 2 * nodes) / np.maximum(np.bincount(slots, minlength=2 * nodes), 1)
-    return slope.reshape(-1, 2) * (drain == 0)[:, None]
-
-
-def _node_side(grid: Grid) -> int:
-    """Return how many cells lie along a node's side."""
-    for side in (1, 2, 4, 8):
-        node_m = side * grid.cell_m
-        most = next(most for size_m, most in MOST_NODES.items() if node_m < 1.01 * size_m)
-        if node_m > 0.099 and grid.size / side**2 <= most:
-            return side
-    return TILE
-
-
-@kernel
-def _all_parallel(clearance: np.ndarray, headings: np.ndarray) -> bool:
-    """Tell whether the shortest paths are the stream already, as in a plain corridor."""
-    x = y = 0
-    for cell in range(len(clearance)):
-        if clearance[cell] > OPEN_GROUND_M:
-            if x * headings[cell, 1] != y * headings[cell, 0]:
-                return False
-            if x == 0 and y == 0:
-                x, y = headings[cell, 0], headings[cell, 1]
-    return True
-
-
-@inline
-def _joined(flags: np.ndarray, times: np.ndarray, cell: int, other: int, direction: int) -> bool:
-    """Tell whether a body can go between two cells, towards the goal."""
-    allowed = flags[cell] >> direction if times[cell] >= times[other] else flags[other] >> (direction ^ 1)
-    return (
-        (flags[cell] & flags[other] & ROOMY != 0)
-        & (allowed & 1 != 0)
-        & (max(times[cell], times[other]) < np.inf)
-    )
-
-
-@kernel
-def _number_nodes(
-    flags: np.ndarray, times: np.ndarray, side: int, node: np.ndarray, stack: np.ndarray
-) -> int:
-    """Flood each square of `side` cells, so that no node spans a wall, however thin."""
-    nodes = 0
-    for first in range(len(flags)):
-        if node[first] != NOBODY or not flags[first] & ROOMY or times[first] == np.inf:
-            continue
-        node[first], stack[0], height = nodes, first, 1
-        while height:
-            height -= 1
-            cell = stack[height]
-            for direction in range(4):
-                stride = 1 if direction < NORTH else TILE
-                other = cell - stride if direction & 1 else cell + stride
-                at_edge = (cell // stride) & (side - 1) == (0 if direction & 1 else side - 1)
-                if not at_edge and node[other] == NOBODY and _joined(flags, times, cell, other, direction):
-                    node[other], stack[height] = nodes, other
-                    height += 1
-        nodes += 1
-    return nodes
-
-
-@kernel
-def _link_nodes(
-    beside: np.ndarray,
-    flags: np.ndarray,
-    times: np.ndarray,
-    cost: np.ndarray,
-    node: np.ndarray,
-    links: np.ndarray,
-    conductance: np.ndarray,
-    cells: np.ndarray,
-    drain: np.ndarray,
-) -> int:
-    """List each link between cells of two nodes as (west or south node, the other, axis).
-
-    Also count each node's cells, and drain those that hold a goal.
+    Args:
+        resistance: By triangle. It is 0 in a goal, which the stream may therefore enter anywhere.
+        banks: The nodes that no stream may shift its course across: those on walls, and any others.
     """
-    count = 0
-    for cell in range(len(node)):
-        if node[cell] == NOBODY:
-            continue
-        cells[node[cell]] += 1
-        if times[cell] == 0:
-            drain[node[cell]] = DRAIN
-        for direction in (EAST, NORTH):
-            other = next_to(beside, cell, direction)
-            if node[other] != node[cell] and _joined(flags, times, cell, other, direction):
-                links[count, 0], links[count, 1], links[count, 2] = node[cell], node[other], direction // 2
-                conductance[count] = 2 / (cost[cell] + cost[other])
-                count += 1
-    return count
+
+    def __init__(self, mesh: Mesh, resistance: np.ndarray, banks: np.ndarray) -> None:
+        self._mesh, self._resistance = mesh, resistance
+        pairs = np.einsum("tik,tjk,t->tij", mesh.slopes, mesh.slopes, resistance / mesh.triangle_m2)
+        self._free = np.flatnonzero(~banks)
+        self._matrix = mesh.matrix(pairs)[self._free][:, self._free]
+        self._solvers: dict[float, SuperLU] = {}
+
+    def flow(self, front: Front, people: np.ndarray, crossing: np.ndarray) -> np.ndarray:
+        """Return how many of the people at each node will pass each metre at each other node, as a vector.
+
+        `crossing` is a Survey's.
+        """
+        mesh = self._mesh
+        shape = Shape(mesh.corners.ravel(), mesh.slopes.reshape(-1, 2), mesh.triangle_m2, self._resistance)
+        given, moments = np.zeros(mesh.corners.size), np.zeros((len(mesh.corners), 2))
+        swirl = np.zeros(mesh.size)
+        _send_down(front.order, front.corners, front.shares, shape.corners, people.astype(float), given)
+        _cross_edges(mesh.fan_start, mesh.fans, mesh.at_wall, shape, given, moments)
+        _measure_swirl(shape, moments, swirl)
+        flow = self._without(swirl, REACH_M, shape, moments)
+        if crossing.any():
+            flow += (self._without(swirl, CROSSING_REACH_M, shape, moments) - flow) * crossing[:, None]
+        return flow
+
+    def _without(self, swirl: np.ndarray, reach_m: float, shape: "Shape", moments: np.ndarray) -> np.ndarray:
+        """Return the flow at each node, less the swirl that is smaller than `reach_m`."""
+        if reach_m not in self._solvers:
+            matrix = self._matrix + diags_array(self._mesh.node_m2[self._free] / reach_m**2)
+            options = {"SymmetricMode": True}
+            self._solvers[reach_m] = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options=options)
+        level, flow = np.zeros(len(swirl)), np.zeros((len(swirl), 3))
+        level[self._free] = self._solvers[reach_m].solve(swirl[self._free])
+        _add_curl(shape, moments, level, flow)
+        return (flow[:, :2] / np.maximum(flow[:, 2:], 1e-12)).astype(f32)
+
+
+class Shape(NamedTuple):
+    """A mesh by corner, with each triangle's area and resistance."""
+
+    corners: np.ndarray
+    slopes: np.ndarray
+    areas: np.ndarray
+    resistance: np.ndarray
 
 
 @kernel
-def _blend(
-    node: np.ndarray, slope: np.ndarray, fade_m: float, clearance: np.ndarray, headings: np.ndarray
+def _send_down(
+    order: np.ndarray,
+    leaves_by: np.ndarray,
+    shares: np.ndarray,
+    corners: np.ndarray,
+    load: np.ndarray,
+    given: np.ndarray,
 ) -> None:
-    for cell in range(len(node)):
-        if node[cell] == NOBODY:
+    """Pass each node's load down its way. `given` is what each corner puts into its triangle."""
+    for entry in range(len(order) - 1, -1, -1):
+        node = u32(order[entry])
+        if load[node] > 1e-6 and leaves_by[node] != NOBODY:
+            own, whole, load[node] = u32(leaves_by[node]), load[node], 0
+            first, far = next_corner(own), whole * shares[node]
+            second = next_corner(first)
+            given[own] += whole
+            given[first] -= whole - far
+            given[second] -= far
+            load[u32(corners[first])] += whole - far
+            load[u32(corners[second])] += far
+
+
+@kernel
+def _cross_edges(
+    fan_start: np.ndarray,
+    fans: np.ndarray,
+    at_wall: np.ndarray,
+    shape: Shape,
+    given: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """Turn flows through nodes into flows across the edges round them, which a curl can cancel exactly.
+
+    A triangle's moment is its flow times its area.
+    """
+    for node in range(len(at_wall)):
+        first, end = fan_start[node], fan_start[node + 1]
+        own = running = mean = moved = 0.0
+        for entry in range(first, end):
+            own += given[u32(fans[u32(entry)])]
+            running, moved = running + own, moved + abs(own)
+        if moved == 0:
             continue
-        x, y = f32(headings[cell, 0]) / f32(HEADING_SCALE), f32(headings[cell, 1]) / f32(HEADING_SCALE)
-        slope_x, slope_y = slope[node[cell], 0], slope[node[cell], 1]
-        along, left = slope_x * x + slope_y * y, slope_y * x - slope_x * y
-        if left == 0 or (x == 0 and y == 0):
-            continue
-        away = min(max(clearance[cell] / fade_m, 0), 1)
-        # Where the stream runs against the shortest path, following a little of both could go in circles.
-        away *= min(max(1 + 3 * along / math.hypot(along, left), 0), 1)
-        turn = away * left / max(along, abs(left) / math.tan(WIDEST_RAD))
-        scale = HEADING_SCALE / math.sqrt((1 + turn * turn) * (x * x + y * y))
-        headings[cell, 2] = math.floor((x - turn * y) * scale + 0.5)
-        headings[cell, 3] = math.floor((y + turn * x) * scale + 0.5)
+        count = end - first
+        own /= count
+        if not at_wall[node]:
+            mean = own * (count + 1) / 2 - running / count
+        onward = -mean
+        for entry in range(first, end):
+            corner = u32(fans[u32(entry)])
+            inward, onward = onward, onward + own - given[corner]
+            # An edge's middle lies a sixth of the two other edges' difference from the centre.
+            left, right = next_corner(corner), next_corner(next_corner(corner))
+            for axis, sign in ((0, 1.0), (1, -1.0)):
+                slopes = shape.slopes[:, 1 - axis]
+                a, b, c = slopes[corner], slopes[left], slopes[right]
+                moments[corner // u32(3), axis] += sign * (onward * (a - c) - inward * (b - a)) / 3
+
+
+@kernel
+def _measure_swirl(shape: Shape, moments: np.ndarray, swirl: np.ndarray) -> None:
+    for triangle in range(len(moments)):
+        weight = shape.resistance[triangle] / shape.areas[triangle]
+        x, y = weight * moments[triangle, 0], weight * moments[triangle, 1]
+        for corner in range(3 * triangle, 3 * triangle + 3):
+            swirl[u32(shape.corners[corner])] += y * shape.slopes[corner, 0] - x * shape.slopes[corner, 1]
+
+
+@kernel
+def _add_curl(shape: Shape, moments: np.ndarray, level: np.ndarray, flow: np.ndarray) -> None:
+    """Add up at each node the moments of its triangles, and their areas."""
+    for triangle in range(len(moments)):
+        if shape.resistance[triangle] > 0:
+            x, y = moments[triangle, 0], moments[triangle, 1]
+            for corner in range(3 * triangle, 3 * triangle + 3):
+                height = level[u32(shape.corners[corner])]
+                x, y = x + height * shape.slopes[corner, 1], y - height * shape.slopes[corner, 0]
+            for corner in range(3 * triangle, 3 * triangle + 3):
+                node = u32(shape.corners[corner])
+                flow[node, 0] += x
+                flow[node, 1] += y
+                flow[node, 2] += shape.areas[triangle]

@@ -84,3 +84,8 @@ def test_groups_stay_together_in_a_crowd(tmp_path):
         return np.hypot(parties["x"].std(), parties["y"].std()).mean()
 
     assert spread_m(4) < 1.3 < 2 < spread_m(1)
+
+
+def test_a_source_in_its_own_exit_is_warned_of():
+    notes = crowd.run(street(duration_s=5, source={"per_min": 60, "area": [29, 0, 30, 4]})).notes
+    assert any("lies in its exit 'end', at (29." in note for note in notes)

@@ -39,7 +39,7 @@ def perceive(me, others, profile):
     """Return the free distances, the urge to the left, wariness, and push, pinch and deepest overlap."""
     sight, intimate = profile.buffer_scale * HALL_DISTANCES_M[-1], profile.buffer_scale * HALL_DISTANCES_M[0]
     noticed = min(min(me.gap, me.other_gap) + look.ATTENTION_M, sight)
-    keep = 1 if profile.keep == "right" else -1
+    crossed = 0
     gap, other_gap, steer, wary, push, pinch, deepest = noticed, sight, 0, me.wary, np.zeros(2), 0, 0
     for other in others:
         apart, contact, side = other.at - me.at, contact_ellipse(me, other), left_of(me.want)
@@ -58,10 +58,14 @@ def perceive(me, others, profile):
         urge = nearness**2 + intruding**2
         if alike < look.SAME_WAY:
             opposed = (look.SAME_WAY - alike) / (1 + look.SAME_WAY)
-            left += look.FORESIGHT * ahead * (other.want @ side) + opposed * keep * look.KEEP_SIDE_M
+            left += ahead * (other.want @ side) + opposed * me.keep * look.KEEP_SIDE_M
             urge *= 1 + opposed * (look.ONCOMING_URGE - 1)
             if other.leg != me.leg:
                 wary = max(wary, (2 * opposed - 1) * nearness)
+            if other.leg != me.leg and alike > look.HEAD_ON:
+                crossed, urge = max(crossed, nearness), urge * look.CROSSING_URGE
+                if ahead > 0 and other.held_s > me.held_s + look.PATIENCE_S:
+                    gap = min(gap, distance)
         steer -= urge * np.clip(left / look.UNDECIDED_M, -1, 1)
 
         outward = np.linalg.solve(contact, apart)
@@ -70,25 +74,29 @@ def perceive(me, others, profile):
             push -= overlap / 2 * unit(outward)
             pinch += overlap / 2 * abs(unit(outward) @ side)
             deepest = max(deepest, overlap)
-    return gap, other_gap, steer, wary, push, pinch, deepest
+    return gap, other_gap, steer, wary * (1 - crossed), push, pinch, deepest
 
 
 def step(me, others, profile, dt):
     """Return a person's new position, facing and free distance."""
     gap, other_gap, steer, wary, push, pinch, deepest = perceive(me, others, profile)
-    keep, side = 1 if profile.keep == "right" else -1, left_of(me.want)
+    keep, side = me.keep, left_of(me.want)
+
+    def unpressed(direction):
+        return np.clip(2 - 2 * deepest / move.PRESSED_M, 0, 1) if push @ direction < 0 else 1
 
     share = hall_speed(gap, profile)
     if other_gap < profile.buffer_scale * HALL_DISTANCES_M[-1]:
         share = min(share, max(hall_speed(profile.oncoming_scale * other_gap, profile), move.SHUFFLE))
-    if push @ me.want < 0:
-        share *= np.clip(2 - 2 * deepest / move.PRESSED_M, 0, 1)
+    share *= unpressed(me.want)
 
     habit = keep * wary * profile.keep_urge * max(move.MIDWAY_URGE + move.ASTRAY_URGE * me.astray, 0)
     urge = steer - habit + move.WANDER * me.wander * (1 - share)
     wanted = profile.sidestep_m_s * urge * (move.STANDING_SIDESTEP + (1 - move.STANDING_SIDESTEP) * share)
     most = move.MAX_SIDESTEP * me.free_speed
     sideways = me.sidestep + (np.clip(wanted, -most, most) - me.sidestep) * dt / move.SIDESTEP_TIME_S
+    sideways *= unpressed(sideways * side)
+    share = share * me.pace if me.pace > 1 else min(share, me.pace)
     forward = min(me.free_speed * share, np.sqrt(me.free_speed**2 - sideways**2))
 
     squeeze = max(1 - other_gap / move.TWIST_FROM_M, (pinch - abs(push @ side)) / move.TWIST_PINCH_M)

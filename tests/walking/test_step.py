@@ -37,6 +37,8 @@ def random_crowd(seed):
         **{name: rng.uniform(0, 4, count) for name in ("gap", "other_gap")},
         **{name: rng.random(count) for name in ("twist", "wary")},
         **{name: rng.uniform(-1, 1, count) for name in ("wander", "astray")},
+        "held_s": rng.uniform(0, 6, count),
+        "pace": rng.uniform(0.7, 1.3, count),
         "sidestep": rng.uniform(-0.1, 0.1, count),
         **{"alert": 0, "wall": -1, "wall_steer": 0, "next_look_s": 0},
     }

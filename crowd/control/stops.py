@@ -1,0 +1,235 @@
+"""Stops: people spread over them evenly, and wait before one that is full."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout
+from crowd.site.raster import pack_shapes
+from crowd.walking import draws
+from crowd.walking.jit import inline, kernel
+from crowd.walking.lookup import contains
+from crowd.walking.people import People, one
+from crowd.walking.state import NOBODY, ON_THE_WAY, SEEKING, SETTLING, Ground, Person, Rules, Shapes
+from crowd.walking.walkers import Walkers
+from crowd.walking.walls import room_towards
+from crowd.ways.journeys import Journeys
+from crowd.ways.routing import Routing
+
+# Choices of ours.
+ELBOW_ROOM_M = 0.27  # each person takes a square of their body and this, which lets others edge through
+HALT_M = 2.0  # those who must wait stop when they are this near
+QUEUE_GAP_M = 4.0  # and whoever is within this of the last of them has joined the queue
+DOOR_M, DOORWAY_M = 6.0, 3.0  # people keep this far from an opening that is narrower than that
+DOORWAY_SHARE = 0.3  # unless it takes more of the stop
+STUCK_EASE, STUCK_PEOPLE = 0.3, 5  # so many leavers, below this share of their speed, hold up those who come
+PLACES = 64  # that someone weighs on coming in
+NEAR_M, ROOMY_M = 1.5, 4.0  # others count less beyond the first, and not at all beyond the second
+WAY_IN_M, WAY_IN_WORTH_M = 10.0, 0.12  # a place this far from the way in counts as so much roomier
+WALKING_SHARE = 0.4  # of the stay, that people will spend on getting to a place
+ASIDE_M = 1.0  # someone who is brushed against moves up to this far
+HIDDEN_M = 0.3  # a place round a corner must be this much roomier than any in sight
+
+
+class Stop(NamedTuple):
+    """One stop. `goals` and `legs` tell for each of the site's whether it is this stop, or leads to it."""
+
+    goals: np.ndarray
+    legs: np.ndarray
+    floor_m2: float
+
+
+class Stops:
+    """A run's waypoints with a dwell."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, journeys: Journeys, routing: Routing) -> None:
+        self._routing, ways = routing, routing.ways
+        self._stops, floors = [], {}
+        for label, area in journeys.stops.items():
+            goals = np.array([goal.label == label for goal in journeys.goals])
+            legs = goals[ways.leg_goals[ways.legs["first_goal"]]]
+            floors[label] = standing_floor(area, layout.area)
+            self._stops.append(Stop(goals, legs, floors[label].area))
+        rooms = [
+            floors[goal.label] & layout.room_for(goal.half_width_m) if goal.label in floors else goal.area
+            for goal in journeys.goals
+        ]
+        self._rooms = pack_shapes(
+            [goal.area if room.is_empty else room for goal, room in zip(journeys.goals, rooms, strict=True)]
+        )
+
+    def operate(self, time_s: int, walkers: Walkers) -> None:
+        """Find places for those who have come in, and hold back those for whom there is no room."""
+        people = walkers.people
+        if self._stops:
+            people.column("queuing")[:] = people.column("halted")[:] = 0
+        for stop in self._stops:
+            inside, coming = np.empty((2, people.size), dtype=np.int64)
+            counts = _sort_out(people, stop, walkers.ways.goals, inside, coming)
+            inside, coming = inside[: counts[0]], coming[: counts[1]]
+            step = time_s * walkers.steps_per_s
+            _find_places(
+                people, inside, self._rooms, step, walkers.rules, walkers.ground, np.empty((PLACES, 4))
+            )
+            free_m2 = stop.floor_m2 - _takes_m2(people, inside).sum()
+            if _is_way_out_blocked(people, inside, coming):
+                free_m2 = 0
+            if _takes_m2(people, coming).sum() > free_m2:
+                self._hold(people, coming, free_m2, is_empty=not len(inside))
+
+    def _hold(self, people: People, coming: np.ndarray, free_m2: float, is_empty: bool) -> None:
+        """The nearest go in while there is room, and one always does if nobody is there."""
+        legs, away_m = people.column("leg")[coming], np.empty(len(coming))
+        for number in np.unique(legs):
+            leg, own = self._routing.ways.legs[number], legs == number
+            nodes = people.column("node")[coming[own]] - leg["first_node"]
+            away_m[own] = self._routing.fields[leg["route"]].shortest.times[nodes]
+        # Those at the front are all about as near, and go in their order of arrival.
+        order = np.lexsort((people.column("id")[coming], np.maximum(away_m, HALT_M)))
+        coming, away_m = coming[order], away_m[order]
+        admitted = max(int(np.searchsorted(np.cumsum(_takes_m2(people, coming)), free_m2)), is_empty)
+        joined = np.logical_and.accumulate(np.diff(away_m, prepend=0) < QUEUE_GAP_M)
+        joined[:admitted] = False
+        people.column("queuing")[coming[joined]] = 1
+        people.column("halted")[coming[joined & (away_m < HALT_M)]] = 1
+
+
+def standing_floor(area: shapely.Geometry, walkable: shapely.Geometry) -> shapely.Geometry:
+    """Return the part of a stop that people stand on: all but the ground just inside its doors."""
+    floor = area & walkable
+    openings = shapely.get_parts(shapely.line_merge(floor.boundary & (walkable - area).buffer(0.01)))
+    doors = shapely.union_all([part for part in openings if part.length < DOOR_M])
+    clear = floor - doors.buffer(DOORWAY_M)
+    return clear if clear.area > floor.area * (1 - DOORWAY_SHARE) else floor
+
+
+def _is_way_out_blocked(people: People, inside: np.ndarray, coming: np.ndarray) -> bool:
+    """Tell whether people who want to leave are stuck near those who come, who then let them out first."""
+    stuck = inside[(people.column("resting")[inside] == 0) & (people.column("ease")[inside] < STUCK_EASE)]
+    if len(stuck) < STUCK_PEOPLE or not len(coming):
+        return False
+    leaving, entering = (
+        np.column_stack([people.column(axis)[rows] for axis in "xy"]) for rows in (stuck, coming)
+    )
+    return bool((KDTree(entering).query(leaving)[0] < DOORWAY_M).sum() >= STUCK_PEOPLE)
+
+
+def takes_m2(shoulders_m: np.ndarray, chest_m: np.ndarray) -> np.ndarray:
+    """Return the floor that each body takes in a stop."""
+    return (shoulders_m + ELBOW_ROOM_M) * (np.maximum(shoulders_m, chest_m) + ELBOW_ROOM_M)
+
+
+def _takes_m2(people: People, rows: np.ndarray) -> np.ndarray:
+    return takes_m2(2 * people.column("half_width")[rows], 2 * people.column("half_depth")[rows])
+
+
+@kernel
+def _sort_out(
+    people: People, stop: Stop, goals: Shapes, inside: np.ndarray, coming: np.ndarray
+) -> tuple[int, int]:
+    """List those who are staying at a stop or have yet to get out of it, and those on their way to it."""
+    within = bound = 0
+    for i in range(people.size):
+        person = one(people, i)
+        has_been = person.goal != NOBODY and stop.goals[person.goal]
+        if stop.legs[person.leg] and not (has_been and person.resting):
+            coming[bound] = i
+            bound += 1
+        elif has_been and (person.resting or contains(goals, person.goal, person.x, person.y)):
+            inside[within] = i
+            within += 1
+    return within, bound
+
+
+@inline
+def _is_in_sight(x: float, y: float, to_x: float, to_y: float, ground: Ground) -> bool:
+    apart_m = math.hypot(to_x - x, to_y - y)
+    return (
+        apart_m < 0.01
+        or room_towards(x, y, (to_x - x) / apart_m, (to_y - y) / apart_m, apart_m, ground) >= apart_m
+    )
+
+
+@inline
+def _weigh_places(
+    people: People,
+    inside: np.ndarray,
+    person: Person,
+    reach_m: float,
+    rooms: Shapes,
+    step: int,
+    rules: Rules,
+    ground: Ground,
+    places: np.ndarray,
+) -> int:
+    """Fill rows of x, y, a soft distance from the places that are taken, and whether it is in sight."""
+    box, count = rooms.bounds[person.goal], 0
+    x0, y0 = max(box[0], person.x - reach_m), max(box[1], person.y - reach_m)
+    x1, y1 = min(box[2], person.x + reach_m), min(box[3], person.y + reach_m)
+    for attempt in range(8 * PLACES):
+        x = x0 + (x1 - x0) * draws.uniform(rules.seed, person.id, step, draws.PLACE + 2 * attempt)
+        y = y0 + (y1 - y0) * draws.uniform(rules.seed, person.id, step, draws.PLACE + 2 * attempt + 1)
+        if count < PLACES and contains(rooms, person.goal, x, y):
+            nearness = math.exp(-((ROOMY_M / NEAR_M) ** 2))
+            for row in inside:
+                other = one(people, row)
+                if other.resting and other.id != person.id:
+                    is_there = other.settling != SETTLING
+                    dx, dy = (
+                        (other.x if is_there else other.place_x) - x,
+                        (other.y if is_there else other.place_y) - y,
+                    )
+                    if dx * dx + dy * dy < ROOMY_M**2:
+                        nearness += math.exp(-(dx * dx + dy * dy) / NEAR_M**2)
+            places[count, 0], places[count, 1], places[count, 2] = (
+                x,
+                y,
+                math.sqrt(max(2.5 - math.log(nearness), 0)),
+            )
+            places[count, 2] += WAY_IN_WORTH_M * min(math.hypot(x - person.x, y - person.y) / WAY_IN_M, 1)
+            places[count, 3] = _is_in_sight(person.x, person.y, x, y, ground)
+            count += 1
+    return count
+
+
+@kernel
+def _find_places(
+    people: People,
+    inside: np.ndarray,
+    rooms: Shapes,
+    step: int,
+    rules: Rules,
+    ground: Ground,
+    places: np.ndarray,
+) -> None:
+    """Send each seeker to the roomiest of some random places, or to one from which that is in sight."""
+    for row in inside:
+        person = one(people, row)
+        is_jostled = person.ground_pace == 0 and person.overlap > 0
+        if not (person.resting and (person.settling == SEEKING or is_jostled)):
+            continue
+        reach_m = max(WALKING_SHARE * (person.stand_until - step) * rules.dt * person.free_speed, ASIDE_M)
+        reach_m = reach_m if person.settling == SEEKING else ASIDE_M
+        count = _weigh_places(people, inside, person, reach_m, rooms, step, rules, ground, places)
+        best = hidden = NOBODY
+        for place in range(count):
+            if places[place, 3] and (best == NOBODY or places[place, 2] > places[best, 2]):
+                best = place
+            if not places[place, 3] and (hidden == NOBODY or places[place, 2] > places[hidden, 2]):
+                hidden = place
+        if best == NOBODY:
+            continue
+        person.settling = SETTLING
+        if hidden != NOBODY and places[hidden, 2] > places[best, 2] + HIDDEN_M:
+            for place in range(count):
+                x, y = places[place, 0], places[place, 1]
+                if places[place, 3] and _is_in_sight(x, y, places[hidden, 0], places[hidden, 1], ground):
+                    best, person.settling = place, ON_THE_WAY
+        person.place_x, person.place_y = places[best, 0], places[best, 1]
+        # Whoever cannot get there at a quarter of their speed stays where they are by then.
+        walk_s = math.hypot(person.place_x - person.x, person.place_y - person.y) / person.free_speed
+        person.stand_from = step + int((4 * walk_s + 3) / rules.dt)

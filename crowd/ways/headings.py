@@ -1,0 +1,87 @@
+"""The direction that people take: the quickest way, turned towards the stream where a crowd is ahead."""
+
+import math
+
+import numpy as np
+
+from crowd.walking.jit import inline, kernel
+from crowd.walking.state import HEADING_SCALE, NOBODY, f32, u32
+from crowd.ways.marching import Front, next_corner
+from crowd.ways.mesh import Mesh
+
+# Choices of ours.
+AHEAD_M = 40.0  # heed fades by 1 over this far upstream of a crowd
+OWN_M = 0.3  # where little flows, as at a crowd's tail, the people in this much of the way go the quickest
+WIDEST_RAD = math.radians(70)  # from the way, so that following the stream is always progress
+TAIL_M = 7.0  # a crowd's last people, this deep, cut in towards the shortest way
+AGREED = 0.7  # the cosine from which a stream goes along the shortest way
+
+
+def heed_of(mesh: Mesh, front: Front, nearby: np.ndarray) -> np.ndarray:
+    """Return how far people at each node go with the stream, given how far the crowd nearby makes them."""
+    heed = nearby.copy()
+    _look_ahead(front, mesh.corners.ravel(), mesh.side_m / AHEAD_M, heed)
+    return heed
+
+
+def set_headings(
+    quickest: Front,
+    shortest: Front,
+    flow: np.ndarray | None,
+    density: np.ndarray,
+    heed: np.ndarray,
+    headings: np.ndarray,
+) -> None:
+    """Fill in each node's heading."""
+    if flow is None:
+        headings[:] = np.rint(quickest.directions * f32(HEADING_SCALE))
+    else:
+        _blend(quickest.directions, shortest.directions, flow, density, heed, headings)
+
+
+@kernel
+def _look_ahead(front: Front, corners: np.ndarray, fading: float, heed: np.ndarray) -> None:
+    """Raise each node's heed to nearly that of the place that its way leads to."""
+    for entry in range(len(front.order)):
+        node = u32(front.order[entry])
+        if front.corners[node] != NOBODY:
+            first, share = next_corner(u32(front.corners[node])), front.shares[node]
+            ahead = (1 - share) * heed[u32(corners[first])] + share * heed[u32(corners[next_corner(first)])]
+            heed[node] = max(heed[node], ahead - fading)
+
+
+@inline
+def _turned(x: float, y: float, flow_x: float, flow_y: float, share: float) -> tuple[float, float]:
+    """Return a direction turned towards a flow."""
+    along, left = flow_x * x + flow_y * y, flow_y * x - flow_x * y
+    if left == 0:
+        return x, y
+    # Where the stream runs against the way, following a little of both could go in circles.
+    share *= min(max(1 + 2 * along / math.sqrt(along * along + left * left), 0), 1)
+    turn = share * left / max(along, abs(left) / math.tan(WIDEST_RAD))
+    per_length = 1 / math.sqrt(1 + turn * turn)
+    return (x - turn * y) * per_length, (y + turn * x) * per_length
+
+
+@kernel
+def _blend(
+    quickest: np.ndarray,
+    shortest: np.ndarray,
+    flow: np.ndarray,
+    density: np.ndarray,
+    heed: np.ndarray,
+    headings: np.ndarray,
+) -> None:
+    for node in range(len(quickest)):
+        x, y = np.float64(quickest[node, 0]), np.float64(quickest[node, 1])
+        if heed[node] > 0 and (x != 0 or y != 0):
+            own = OWN_M * density[node]
+            flow_x, flow_y = flow[node, 0] + own * x, flow[node, 1] + own * y
+            # At the back of a queue the quickest way is out and round its side. People stay with the stream.
+            onward = flow_x * shortest[node, 0] + flow_y * shortest[node, 1]
+            strength, share = math.sqrt(flow_x * flow_x + flow_y * flow_y), min(heed[node], 1)
+            if heed[node] >= 1 and onward > max(AGREED * strength, own):
+                x, y = shortest[node, 0], shortest[node, 1]
+                share = min(strength / max(TAIL_M * density[node], 1e-6), 1)
+            x, y = _turned(x, y, flow_x, flow_y, share)
+        headings[node, 0], headings[node, 1] = np.rint(x * HEADING_SCALE), np.rint(y * HEADING_SCALE)
