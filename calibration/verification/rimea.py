@@ -39,8 +39,8 @@ def _start_delays(trial: Trial) -> Verdict:
     source = {"area": [0.5, 0.5, 6, 4.5], "count": 10, "start_delay_s": [10, 100]}
     walk = trial.walk(ground([0, 0, 8, 5], [8, 2, 10, 3]), {"door": [9, 2, 10, 3]}, [source], fps=10)
     by_person = walk.tracks.groupby("id")
-    # Someone who is brushed by a passer-by has moved too, but not at a walking pace.
-    walking = np.hypot(by_person["x"].diff(3), by_person["y"].diff(3)) > 0.15
+    # Someone who is brushed by a passer-by has moved too, but not at the pace of one who edges past others.
+    walking = np.hypot(by_person["x"].diff(3), by_person["y"].diff(3)) > 0.1
     started_s = walk.tracks[walking].groupby("id")["frame"].min() / 10
     late_s = started_s - walk.result.people.set_index("id")["start_delay_s"]
     return late_s.between(
@@ -139,7 +139,16 @@ def _large_corner(trial: Trial) -> Verdict:
 
 
 def _single_file(trial: Trial) -> Verdict:
-    speeds = [ring_speed_m_s(trial.ring(30, 0.6, round(30 * k), duration_s=150)) for k in SINGLE_FILE_M_S]
+    """The sparsest ring holds 15 people, whose slowest sets its pace, so each speed is a mean of rings."""
+    speeds = [
+        np.mean(
+            [
+                ring_speed_m_s(trial.ring(30, 0.6, round(30 * k), duration_s=150, offset=n))
+                for n in trial.seeds(5)
+            ]
+        )
+        for k in SINGLE_FILE_M_S
+    ]
     passed = all(
         low <= speed <= high for speed, (low, high) in zip(speeds, SINGLE_FILE_M_S.values(), strict=True)
     )
@@ -199,7 +208,7 @@ CASES = (
     ),
     Case(
         "rimea-16",
-        "Single file, 0.6 m wide, at 0.5, 0.9, 1.3 and 1.7 persons/m",
+        "Single file, 0.6 m wide, at 0.5, 0.9, 1.3 and 1.7 persons/m; 5 seeds each",
         "0.71-1.39, 0.45-1.10, 0.19-0.61 and 0.07-0.38 m/s",
         _single_file,
     ),
