@@ -41,6 +41,7 @@ class Survey(NamedTuple):
         heed: How far people go with the stream: not at all at 0, and wholly from 1.
         crossing: How far a place is one where streams cross, from 0 to 1.
         beside_queue: Near a queue, how many more people for each m² would make the ground as full.
+        trouble: From 1, the place itself holds a queue or a crossing.
     """
 
     density: np.ndarray
@@ -49,6 +50,7 @@ class Survey(NamedTuple):
     heed: np.ndarray
     crossing: np.ndarray
     beside_queue: np.ndarray
+    trouble: np.ndarray
 
 
 class Crowding:
@@ -98,14 +100,16 @@ class Crowding:
         length = np.maximum(np.sqrt(stream[0] ** 2 + stream[1] ** 2), f32(FREE_PER_M2))
         against = f32(AGAINST_COST) * (1 - f32(FREE_PER_M2) / length)
         # With angles doubled, those who cross cancel each other and those who meet head-on do not.
-        crossing = np.minimum(self._about(walkers - np.hypot(along, askew), *CROSSING_PER_M2), 1)
+        crossers = walkers - np.hypot(along, askew)
+        crossing = np.minimum(self._about(crossers, *CROSSING_PER_M2), 1)
+        trouble = np.maximum(_ramp(crossers, *CROSSING_PER_M2), _ramp(slowness, *QUEUE_SLOWNESS))
         costs = np.stack([cost, against * stream[0], against * stream[1]])
         beside_queue = np.minimum(self._about(slowness, *QUEUE_SLOWNESS), 1)
         if beside_queue.any():
             step = PACKED_PER_M2 / MOST_HEED
             beside_queue *= np.maximum(self._about(density, 0, step) * f32(step) - density, 0)
         survey = Survey(
-            density, costs, means[2:4], self._about(density, *HEEDED_PER_M2), crossing, beside_queue
+            density, costs, means[2:4], self._about(density, *HEEDED_PER_M2), crossing, beside_queue, trouble
         )
         return [survey, *(Survey(*(each.take(nodes, -1) for each in survey)) for nodes in self._nearest)]
 
@@ -115,7 +119,7 @@ class Crowding:
 
     def _about(self, density: np.ndarray, low: float, high: float) -> np.ndarray:
         """Return 0 at a low density and 1 at a high one, carried a few metres further."""
-        heed = np.clip((density - f32(low)) * f32(1 / (high - low)), 0, MOST_HEED)
+        heed = _ramp(density, low, high)
         if heed.any():
             _look_about(self._mesh.corners, f32(self._mesh.side_m / ABOUT_M), heed)
         return heed
@@ -124,6 +128,10 @@ class Crowding:
         for _ in range(self._passes):
             values = self._blur @ values
         return values
+
+
+def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.clip((values - f32(low)) * f32(1 / (high - low)), 0, MOST_HEED)
 
 
 @kernel

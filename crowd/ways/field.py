@@ -6,7 +6,7 @@ import numpy as np
 
 from crowd.walking.state import NOBODY, Ways, f32
 from crowd.ways.crowding import Survey
-from crowd.ways.headings import heed_of, set_headings
+from crowd.ways.headings import heed_of, runs_straight, set_headings
 from crowd.ways.journeys import Goal, Route
 from crowd.ways.marching import march
 from crowd.ways.oncoming import Oncoming
@@ -96,11 +96,16 @@ class Field:
             self._flow, self._flow_s = flow, time_s
         else:
             self._flow = None
-        self._show(survey.density, heed)
+        # A closure, a queue or a crossing ahead calls for a turn, though the shortest ways do not show it.
+        calm = np.zeros_like(heed)
+        if self._flow is not None and not self.terrain.deflecting(waits_s).size:
+            calm = self._straight * np.clip(1 - heed_of(self.terrain.mesh, self.front, survey.trouble), 0, 1)
+        self._show(survey.density, heed, calm)
 
     def _start(self) -> None:
         self.front = self.shortest = march(self.terrain.mesh, self._costs(NO_WAITS), *self._seeds())
-        self._show(*np.zeros((2, self.terrain.mesh.size), dtype=f32))
+        self._straight = runs_straight(self.terrain.mesh, self.shortest)
+        self._show(*np.zeros((3, self.terrain.mesh.size), dtype=f32))
 
     def _costs(self, waits_s: np.ndarray) -> np.ndarray:
         costs = self.terrain.costs(self.route.own_zones, self._exits, waits_s)
@@ -118,8 +123,8 @@ class Field:
         shut = LONGEST_WAIT_M * ~self._goal_open[list(self.route.goals)]
         return np.concatenate(seeds), np.repeat(shut - shut.min(), list(map(len, seeds)))
 
-    def _show(self, density: np.ndarray, heed: np.ndarray) -> None:
-        set_headings(self.front, self.shortest, self._flow, density, heed, self._headings)
+    def _show(self, density: np.ndarray, heed: np.ndarray, straight: np.ndarray) -> None:
+        set_headings(self.front, self.shortest, self._flow, density, heed, straight, self._headings)
         if self.passing:
             nodes = self.passing.nodes
             is_content = (self.front.corners[nodes] == NOBODY) | (density[nodes] > PASSING_PER_M2)

@@ -111,9 +111,13 @@ class Terrain:
         ends = self._exits if self._shares_channels and self._exits.issuperset(goals) else goals
         return np.unique(np.concatenate([self.seeds[goal] for goal in ends]))
 
+    def deflecting(self, waits_s: np.ndarray) -> np.ndarray:
+        """Return the barriers that streams must flow round."""
+        return np.flatnonzero(self._deflects & ((waits_s[:, 0] > 0) | (waits_s[:, 2] > LONG_QUEUE_S)))
+
     def channel(self, own_zones: tuple[str, ...], ends: np.ndarray, waits_s: np.ndarray) -> Channel:
         """Return the ground for a stream that ends at some nodes."""
-        shut = np.flatnonzero(self._deflects & ((waits_s[:, 0] > 0) | (waits_s[:, 2] > LONG_QUEUE_S)))
+        shut = self.deflecting(waits_s)
         key = (own_zones, ends.tobytes(), shut.tobytes())
         if key not in self._channels:
             for old in [old for old in self._channels if old[:2] == key[:2]][:-KEPT_CHANNELS]:

@@ -3,7 +3,7 @@
 import pytest
 
 import crowd
-from tests.scenes import site_of
+from tests.scenes import site_of, tracked
 
 CROSS = [(0, 20, 46, 26), (20, 0, 26, 46)]
 ENDS = {"e": [45, 20, 46, 26], "n": [20, 45, 26, 46], "w": [0, 20, 1, 26], "s": [20, 0, 26, 1]}
@@ -50,3 +50,12 @@ def test_a_saturated_junction_passes_the_measured_flow(boxes, starts, measured_p
     scenario = site_of([*boxes, (11.8, 0, 14.2, 12)], {"out": [11.8, 11, 14.2, 12]}, sources, 1260)
     left_s = crowd.run(scenario, {"profile": "lab", "seed": run_seed}).people["exited_s"]
     assert (left_s > 60).sum() / 1200 / 2.4 == pytest.approx(measured_per_m_s, rel=0.1)
+
+
+def test_people_do_not_fan_out_sideways_past_a_neck(tmp_path):
+    boxes = [(0, 10, 20, 20), (20, 13.5, 23, 16.5), (23, 0, 55, 30)]
+    scenario = site_of(boxes, {"out": [54, 0, 55, 30]}, [([0, 10, 3, 20], "out", {"per_min": 200})], 150)
+    _, tracks = tracked(scenario, tmp_path, fps=1)
+    aside_m = (tracks["y"] - 15).abs()
+    assert aside_m[tracks["x"].between(23, 27)].max() < 4.5
+    assert aside_m.max() < 12
