@@ -140,15 +140,11 @@ def _large_corner(trial: Trial) -> Verdict:
 
 def _single_file(trial: Trial) -> Verdict:
     """The sparsest ring holds 15 people, whose slowest sets its pace, so each speed is a mean of rings."""
-    speeds = [
-        np.mean(
-            [
-                ring_speed_m_s(trial.ring(30, 0.6, round(30 * k), duration_s=150, offset=n))
-                for n in trial.seeds(5)
-            ]
-        )
+    rings = [
+        [trial.ring(30, 0.6, round(30 * k), duration_s=150, offset=n) for n in trial.seeds(5)]
         for k in SINGLE_FILE_M_S
     ]
+    speeds = [float(np.mean([ring_speed_m_s(ring) for ring in alike])) for alike in rings]
     passed = all(
         low <= speed <= high for speed, (low, high) in zip(speeds, SINGLE_FILE_M_S.values(), strict=True)
     )

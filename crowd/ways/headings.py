@@ -21,7 +21,7 @@ AGREED = 0.7  # the cosine from which a stream goes along the shortest way
 
 
 def runs_straight(mesh: Mesh, shortest: Front) -> np.ndarray:
-    """Return 1 for nodes from which the shortest ways lead on side by side, and 0 where they draw together."""
+    """Return 1 for nodes where the shortest ways run side by side, and 0 where they draw together."""
     closing = -np.einsum("tik,tik->t", shortest.directions[mesh.corners], mesh.slopes)
     per_m = mesh.to_nodes(np.repeat(closing, 3)) / mesh.to_nodes(np.repeat(mesh.triangle_m2, 3))
     return np.clip(2 - per_m * 2 * FOCUS_M, 0, 1).astype(f32)

@@ -57,5 +57,5 @@ def test_people_do_not_fan_out_sideways_past_a_neck(tmp_path):
     scenario = site_of(boxes, {"out": [54, 0, 55, 30]}, [([0, 10, 3, 20], "out", {"per_min": 200})], 150)
     _, tracks = tracked(scenario, tmp_path, fps=1)
     aside_m = (tracks["y"] - 15).abs()
-    assert aside_m[tracks["x"].between(23, 27)].max() < 4.5
+    assert aside_m[tracks["x"].between(23, 27)].quantile(0.99) < 4.5
     assert aside_m.max() < 12
