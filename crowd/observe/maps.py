@@ -19,6 +19,7 @@ from crowd.walking.walkers import Walkers
 HALL_ZONES = ("intimate", "personal_close", "personal_far", "social_close", "social_far", "public")
 CRUSH_WARNING_PER_M2 = 4.0
 MIN_SQUARE_M2 = 0.02
+TRODDEN_SHARE = 1 / 30  # of the time spent in the nine squares round it
 MINUTE_S = 60
 SAMPLE_S = 2
 FULL_SAMPLE_S = 10  # pressure and Hall zones are only averaged, so fewer samples serve
@@ -94,6 +95,8 @@ class Maps:
             self._block_sums(layers[n], 1) for n in (PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES)
         )
         visited = np.where(person_s > 0, person_s, np.nan)
+        # A square in an exit would otherwise show the few people whom a sample catches on its edge.
+        is_trodden = layers[PERSON_S] > TRODDEN_SHARE * person_s
         x, y = (coarse.centres + self._layout.origin).T
         columns = {
             "x": x,
@@ -104,7 +107,7 @@ class Maps:
             "peak_local_density_per_m2": layers[PEAK_DENSITY],
             "speed_m_min": path_m / visited * MINUTE_S,
             "flow_per_m_min": path_m / self._small_block_m2 / seconds * MINUTE_S,
-            "pressure_per_s2": pressure / np.where(samples > 0, samples, np.nan),
+            "pressure_per_s2": pressure / np.where((samples > 0) & is_trodden, samples, np.nan),
         }
         kept = self._on_site() & (coarse.area_m2 >= MIN_SQUARE_M2)
         return pd.DataFrame({name: values[kept] for name, values in columns.items()})
