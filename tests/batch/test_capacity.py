@@ -77,7 +77,7 @@ def test_the_least_width_for_a_flow_grade_is_the_demand_over_its_limit(street, t
 
 
 def test_the_best_meter_rate_is_the_highest_that_keeps_the_street_beyond_it_clear(street, tmp_path):
-    scenario = street(90, duration_s=40, gates=[METER], observers=[CAMERA])
+    scenario = street(150, duration_s=40, gates=[METER], observers=[CAMERA])
     limits = Limits(grade="C", observer="camera")
     capacity = find_capacity(scenario, tmp_path, limits, vary="gates.meter.per_min", runs=30, workers=1)
     curve = capacity.estimate.curve.set_index("value")

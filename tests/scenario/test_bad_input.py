@@ -65,7 +65,7 @@ def test_a_fault_is_named(settings, words, cli, tmp_path):
 
 def test_a_run_that_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(world, "memory_bytes", lambda: 1e9)
-    with pytest.raises(crowd.InputError, match=r"about 2\.\d GB .* site\.cell_m"):
+    with pytest.raises(crowd.InputError, match=r"about 1\.9 GB .* site\.cell_m"):
         crowd.run(street(1000, 1000))
 
 
