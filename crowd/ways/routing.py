@@ -21,6 +21,7 @@ from crowd.ways.terrain import Terrain
 # and so many more for each person.
 NODES_PER_S, NODES_PER_PERSON_S = 1000, 0.3
 REVISION_S = (2, 10)
+DISTRICT_NODES, DISTRICT_S = 150_000, 15  # so many are a district's, whose streets take longer to fill
 
 
 class Routing:
@@ -82,7 +83,8 @@ class Routing:
             due = self._is_current = needed
             nodes = needed.sum() * self.ways.headings.shape[1]
             every_s = round(nodes / (NODES_PER_S + NODES_PER_PERSON_S * people.size))
-            self._due_s = time_s + min(max(every_s, REVISION_S[0]), REVISION_S[1])
+            longest_s = DISTRICT_S if nodes > DISTRICT_NODES else REVISION_S[1]
+            self._due_s = time_s + min(max(every_s, REVISION_S[0]), longest_s)
         if due.any():
             self._is_current = self._is_current | due
             self._revise([number for number in self._order if due[number]], time_s, waits_s)
