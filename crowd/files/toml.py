@@ -1,6 +1,5 @@
 """TOML files as editors really save them: with a byte-order mark, in UTF-16, with CRLF."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import tomli_w
 
 from crowd.errors import InputError
 from crowd.files.atomic import write_text
+from crowd.files.kinds import refuse_other_kinds, unicode_encoding
 
 MAX_TOML_BYTES = 20_000_000
 
@@ -23,7 +23,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 1_000_000} MB.")
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(unicode_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not Unicode text. Save the file as UTF-8.") from error
@@ -32,6 +32,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's tables."""
+    refuse_other_kinds(path, "a TOML file")
     try:
         return tomllib.loads(read_text(path, MAX_TOML_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -44,13 +45,3 @@ def write_toml(path: Path, data: dict[str, Any], comment: str = "") -> None:
     """Write tables atomically, under an optional comment."""
     heading = "".join(f"# {line}\n" for line in comment.splitlines())
     write_text(path, heading + tomli_w.dumps(data))
-
-
-def _encoding(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8-sig"

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from crowd.errors import InputError
+from crowd.files.kinds import unicode_encoding
 from crowd.files.table import read_table
 from crowd.files.times import read_times
-from crowd.files.toml import _encoding
 from crowd.observe.tracks.columns import UNIT_WORDS, find_columns, fps_of, frames_of, role_of, unit_of
 from crowd.observe.tracks.tracks import MAX_ROWS, PER_METRE, Found
 
@@ -40,7 +40,7 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"larger than the limit of {MAX_BYTES // 10**9} GB. Split it by time.")
     with path.open("rb") as binary:
-        encoding = _encoding(binary.read(4))
+        encoding = unicode_encoding(binary.read(4))
     with path.open(encoding=encoding, errors="replace") as file:
         head = [line.strip() for line in islice(iter(lambda: file.readline(10_000), ""), HEAD_LINES)]
     comments = [line for line in head if line.startswith("#")]
