@@ -12,7 +12,7 @@ from crowd.scenario.messages import validated
 from crowd.scenario.patch import patched
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout, walkable_area
-from crowd.site.plans import PLAN_SUFFIXES, Plan, PlanOptions, is_wkt, load_plan
+from crowd.site.plans import Plan, PlanOptions, is_plan, is_wkt, load_plan
 
 # A scenario must have a duration, and one made only to draw a site is never run.
 _ANY_DURATION = {"duration_s": 60}
@@ -61,7 +61,7 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
     """Return the reading of a scenario file, a bundled name, a plan file or WKT."""
     path = Path(given)
     source: str | dict[str, Any] = given
-    if is_wkt(given) or (path.suffix.lower() in PLAN_SUFFIXES and not _is_manifest(path)):
+    if is_plan(given) and not _is_manifest(path):
         source = {
             "name": "WKT" if is_wkt(given) else path.name[:200],
             "site": {"walkable": given},

@@ -4,12 +4,23 @@ import re
 from pathlib import Path
 
 from crowd.errors import InputError
+from crowd.files.kinds import kind_of
 from crowd.site.plans.options import PlanOptions
 from crowd.site.plans.plan import Draft, Label, Mark, Outline, Plan
 
-__all__ = ["PLAN_SUFFIXES", "Label", "Mark", "Outline", "Plan", "PlanOptions", "is_wkt", "load_plan"]
+__all__ = [
+    "PLAN_SUFFIXES",
+    "Label",
+    "Mark",
+    "Outline",
+    "Plan",
+    "PlanOptions",
+    "is_plan",
+    "is_wkt",
+    "load_plan",
+]
 
-PLAN_SUFFIXES = (".wkt", ".dxf", ".geojson", ".json")
+PLAN_SUFFIXES = (".wkt", ".dxf", ".geojson", ".json", ".osm", ".shp", ".gpkg", ".zip")
 
 _WKT_START = re.compile(r"\s*(SRID=\d+;)?\s*[A-Z]+(\s+(Z|M|ZM))?(\s*\(|\s+EMPTY\s*$)", re.IGNORECASE)
 
@@ -17,6 +28,12 @@ _WKT_START = re.compile(r"\s*(SRID=\d+;)?\s*[A-Z]+(\s+(Z|M|ZM))?(\s*\(|\s+EMPTY\
 def is_wkt(walkable: str) -> bool:
     """Tell WKT text from the path of a plan."""
     return bool(_WKT_START.match(walkable)) and not walkable.lower().endswith(PLAN_SUFFIXES)
+
+
+def is_plan(given: str) -> bool:
+    """Tell what is for `load_plan` to read, or to refuse by its kind, from what may be a scenario."""
+    path = Path(given)
+    return is_wkt(given) or path.suffix.lower() in PLAN_SUFFIXES or kind_of(path) not in (None, "json")
 
 
 def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = Path()) -> Plan:
