@@ -14,6 +14,7 @@ import shapely
 from crowd.errors import InputError, suggest
 from crowd.files.toml import MAX_TOML_BYTES, read_text, read_toml
 from crowd.scenario.base import FORMAT_VERSION
+from crowd.scenario.clock import resolve_clock_times
 from crowd.scenario.messages import validated
 from crowd.scenario.patch import patched
 from crowd.scenario.profile import Profile, load_profile
@@ -22,6 +23,7 @@ from crowd.service.standards import DEFAULT_STANDARD, load_standard
 from crowd.site.plans import PlanOptions, load_plan
 
 DEFAULT_PROFILE = "makkah"
+_DEMAND_KEYS = ("count", "per_min", "counts", "batches", "timetable")
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
@@ -69,7 +71,9 @@ def load_scenario(
         tables["profile"] = _profile(tables.get("profile"), home)
         _resolve_standard(tables, home)
         _resolve_plan(tables.get("site"), home)
+        _resolve_likes(tables.get("sources"))
         _resolve_counts(tables.get("sources"), home)
+        resolve_clock_times(tables)
     return validated(Scenario, tables, label)
 
 
@@ -113,6 +117,8 @@ def _merge_includes(tables: dict[str, Any], folder: Path) -> None:
         included = read_toml(path)
         if included.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
             raise InputError(f"{path}: this release reads format_version {FORMAT_VERSION}. Upgrade crowd.")
+        if "start_clock" in included:
+            tables.setdefault("start_clock", included.pop("start_clock"))
         for section, items in included.items():
             own = tables.setdefault(section, [])
             if section not in NAMED_LISTS or not (_are_tables(items) and _are_tables(own)):
@@ -157,6 +163,25 @@ def _resolve_plan(site: Any, folder: Path) -> None:
     site["walkable"] = shapely.to_wkt(plan.area, rounding_precision=-1)
     # A scenario that is loaded again keeps what the first reading of its plan found.
     site["notes"] = site.get("notes") or list(plan.notes)
+
+
+def _resolve_likes(sources: Any) -> None:
+    """Give each source with `like` what it lacks from that source, which goes if it has no demand."""
+    if not _are_tables(sources):
+        return
+    patterns = {str(source.get("name")): source for source in sources if "like" not in source}
+    used = []
+    for source in (source for source in sources if "like" in source):
+        if (name := str(source.pop("like"))) in patterns:
+            used.append(pattern := patterns[name])
+            for key in pattern.keys() - {*source, *_DEMAND_KEYS, "ramp", "notes"}:
+                source[key] = deepcopy(pattern[key])
+        elif "area" not in source:
+            raise InputError(
+                f"sources.{source.get('name')}.like: there is no source '{name}' to take an area from. "
+                f"Add [[sources]] with that name and an area. {suggest(name, patterns) if patterns else ''}"
+            )
+    sources[:] = [source for source in sources if source not in used or source.keys() & _DEMAND_KEYS]
 
 
 def _resolve_counts(sources: Any, folder: Path) -> None:

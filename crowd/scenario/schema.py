@@ -12,6 +12,7 @@ from crowd.errors import suggest
 from crowd.scenario import base
 from crowd.scenario.base import Area, FormatVersion, Name, Number, Positive, Table, Whole
 from crowd.scenario.bodies import KINDS, Kind
+from crowd.scenario.clock import DAY_S, since_midnight_s
 from crowd.scenario.features import Exit, Gate, Observer, Waypoint, Zone
 from crowd.scenario.profile import Profile
 from crowd.scenario.sources import Source
@@ -112,8 +113,7 @@ class Scenario(Table):
     @field_validator("start_clock")
     @classmethod
     def _is_a_clock_time(cls, clock: str | None) -> str | None:
-        hours, _, minutes = (clock or "0:00").partition(":")
-        if not (hours.isdecimal() and minutes.isdecimal() and int(hours) < 24 and int(minutes) < 60):
+        if clock and (since_midnight_s(clock) is None or (since_midnight_s(clock) or 0) >= DAY_S):
             raise ValueError('give the time of day as "20:30"')
         return clock
 

@@ -1,16 +1,14 @@
 """Times as a planner reads them: by the clock where the scenario has one."""
 
+from crowd.scenario.clock import DAY_S, since_midnight_s
 from crowd.scenario.schema import Scenario
 
-MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
+MINUTE_S, HOUR_S = 60, 3600
 
 
 def start_s(scenario: Scenario) -> int | None:
     """Return the scenario's start in seconds after midnight, if it gives one."""
-    if not scenario.start_clock:
-        return None
-    hours, minutes = map(int, scenario.start_clock.split(":"))
-    return hours * HOUR_S + minutes * MINUTE_S
+    return since_midnight_s(scenario.start_clock)
 
 
 def time_of_day(since_midnight_s: float, seconds: bool = False) -> str:

@@ -1,11 +1,22 @@
 """Interventions that hold people at a line."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
 from crowd.errors import InputError
 from crowd.scenario import features
-from crowd.scenario.base import Line, Name, Number, Table
+from crowd.scenario.base import Line, Name, NotNegative, Number, Table
+from crowd.scenario.clock import is_clock
 from crowd.scenario.schema import Scenario
+
+
+def _clock_or_seconds(value: Any, as_seconds: ValidatorFunctionWrapHandler) -> Any:
+    return str(value) if is_clock(value) else as_seconds(value)
+
+
+# A clock time stays text until the changed scenario is loaded, which knows its start.
+Moment = Annotated[NotNegative, WrapValidator(_clock_or_seconds), PlainSerializer(lambda value: value)]
 
 
 class _AtGate(Table):
@@ -60,6 +71,7 @@ class HoldingArea(_AtGate, features.Release):
     """People gather on the ground before the line, and up to `size` are let through each `every_s`."""
 
     name: Name = "holding area"
+    start_s: Moment = 0.0
 
     def changes(self, scenario: Scenario) -> dict[str, Any]:
         return self._gate(scenario, release=self._settings_of(features.Release), per_min=None, feedback=None)
@@ -69,6 +81,7 @@ class Signal(_AtGate, features.Signal):
     """Green for `green_s` and red for `red_s`, with the first green at `offset_s`."""
 
     name: Name = "signal"
+    offset_s: Moment = 0.0
 
     def changes(self, scenario: Scenario) -> dict[str, Any]:
         return self._gate(scenario, signal=self._settings_of(features.Signal))
