@@ -153,14 +153,14 @@ def analyse_counts(
             "Totals are of what "
             "was counted; shares and the overall peak use the intervals that every site has."
         )
-    if counts.kind and not np.isclose(directed.sum(axis=None), counts.frame["count"].sum()):
+    if counts.kind and not np.isclose(directed.sum().sum(), counts.frame["count"].sum()):
         notes.append(
             "Counts in bins that were not counted throughout, such as a short last one, are left out."
         )
     sites = pd.DataFrame(
         {
             "total": matrix.sum(min_count=1),
-            "share": full.sum() / (full.sum(axis=None) or np.nan),
+            "share": full.sum() / (full.sum().sum() or np.nan),
             "missing": matrix.isna().sum(),
         }
     ).rename_axis("site")

@@ -22,6 +22,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from crowd.errors import InputError, suggest
+from crowd.files.kinds import refuse_other_kinds
 from crowd.files.table_options import TableOptions
 
 MAX_BYTES = 250_000_000
@@ -53,6 +54,8 @@ class Grid:
 
 def read_grid(path: Path, options: TableOptions) -> Grid:
     """Return a file's cells. The contents decide its format, whatever the extension says."""
+    # UTF-16 without a mark can look binary, which only decoding settles.
+    refuse_other_kinds(path, "a table in CSV or .xlsx", ("xlsx", "binary"))
     try:
         raw = b""
         if (size := path.stat().st_size) <= MAX_BYTES:
@@ -66,8 +69,6 @@ def read_grid(path: Path, options: TableOptions) -> Grid:
     try:
         if raw.startswith(b"PK\x03\x04"):
             return Grid(*_workbook_cells(raw, options.sheet, notes), None, notes)
-        if raw.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
         if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS + SAMPLE_ROWS:
             raise InputError(f"more than the limit of {MAX_ROWS:,} rows. {_SPLIT}")
         text = _decode(raw, options.encoding, notes)
@@ -86,8 +87,8 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(
             f"row {row} is not {encoding} text. Save the file as UTF-8 CSV, or pass --encoding NAME."
         ) from error
-    if len(re.findall("[\x00-\x08]", text[:2000])) > 20 or text.startswith(("%PDF", "PAR1")):
-        raise InputError("not a text table. Save it as CSV or xlsx.")
+    if len(re.findall("[\x00-\x08]", text[:2000])) > 20:
+        raise InputError("this is a binary file, not a text table. Save it as CSV or xlsx.")
     return text.replace("\0", "").lstrip("\ufeff")
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crowd.files import headers
 from crowd.files.intervals import Clock, intervals, read_clock, time_columns
 from crowd.files.layout import TIME_HEADER, TOTAL
-from crowd.files.numbers import plain
+from crowd.files.numbers import DIGIT, holds, plain
 from crowd.files.table import Table, TableOptions, listed, read_table
 from crowd.files.times import Kind
 
@@ -197,7 +197,7 @@ def _values(
     quiet = table.quietly()
     others = {}
     for name in table.headers if timed and len(table.headers) <= 20 else ():
-        if name not in taken and table.cells[name].str.contains(r"^\p{Nd}*$").all():
+        if name not in taken and holds(table.cells[name], f"{DIGIT}*").all():
             others[name] = quiet.numbers(name)
     for name, column in list(values.items()) if timed else ():
         part = next((other for other in others if other != name and accumulates(column, others[other])), None)

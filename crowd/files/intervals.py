@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crowd.files import headers
-from crowd.files.numbers import plain_cells
+from crowd.files.numbers import DIGIT, holds, plain_cells
 from crowd.files.table import Table
 from crowd.files.times import DAY_S, Times, clock_seconds, read_times, time_label
 
@@ -118,9 +118,7 @@ def _date_column(table: Table) -> str | None:
     if found is None:
         sample = table.cells.head(50)
         found = [
-            name
-            for name in table.candidates("date")
-            if sample[name].str.contains(r"\p{Nd}.*\p{Nd}.*\p{Nd}").any()
+            name for name in table.candidates("date") if holds(sample[name], rf".*(?:{DIGIT}.*){{3}}").any()
         ]
     return table.find("date") if len(found) > 1 else next(iter(found), None)
 
@@ -128,10 +126,14 @@ def _date_column(table: Table) -> str | None:
 def _unnamed_times(table: Table, date: str | None) -> str | None:
     if table.chosen("time") is not None:
         return None
-    pattern = r"(?i)\p{Nd}:\p{Nd}{2}|^\p{Nd}{1,2} ?[ap]m$|^\p{Nd}{1,4}[-/.]\p{Nd}\p{Nd}?[-/.]\p{Nd}{2}"
+    pattern = r"(?i).*\d:\d\d.*|\d{1,2} ?[ap]m|\d{1,4}[-/.]\d\d?[-/.]\d\d.*"
     sample = table.cells.head(50)
     for name in table.headers[:20]:
-        if name != date and not table.is_numeric(name) and sample[name].str.contains(pattern).mean() > 0.5:
+        if (
+            name != date
+            and not table.is_numeric(name)
+            and holds(plain_cells(sample[name]), pattern).mean() > 0.5
+        ):
             return name
     return None
 

@@ -4,11 +4,15 @@ import unicodedata
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from crowd.errors import InputError
 
 _PLAIN_CHARACTERS = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–—،٫٬’", "01234567890123456789---,. '")
+# Patterns must suit both Python and Arrow, as pandas may hand them to either. Arrow's \d is ASCII alone.
+DIGIT = "[0-9٠-٩۰-۹０-９]"
 MISSING = r"(?i)|n/?\.?a\.?|nan|nat|null|none|missing|no data|-+|\?|\.+|#[a-z/0]+[!?]?"
 _LARGEST = 1e18  # so that no sum of squares overflows
 _SIGN, _POWER = "[+-]?", r"(?:[eE][+-]?\d+)?"
@@ -32,7 +36,7 @@ def plain_cells(cells: pd.Series) -> pd.Series:
         return cells
     cells = cells.copy()
     # The Arabic decimal mark leaves no doubt, so three digits after it gain a fourth.
-    sure = cells[foreign].str.replace(r"^(\p{Nd}+٫\p{Nd}{3})$", r"\1٠", regex=True)
+    sure = cells[foreign].str.replace(rf"^({DIGIT}+٫{DIGIT}{{3}})$", r"\1٠", regex=True)
     codes, spellings = pd.factorize(sure)
     cells[foreign] = np.array([plain(text) for text in spellings], dtype=object)[codes]
     return cells
@@ -40,7 +44,8 @@ def plain_cells(cells: pd.Series) -> pd.Series:
 
 def holds(cells: pd.Series, pattern: str) -> NDArray[np.bool_]:
     """Return which cells match a pattern from end to end."""
-    return cells.str.contains(f"^(?:{pattern})$", regex=True).to_numpy(dtype=bool)
+    found = pc.match_substring_regex(pa.array(cells, pa.string()), f"^(?:{pattern})$")
+    return np.array(found, dtype=bool)
 
 
 def numeric_share(cells: pd.Series) -> float:

@@ -222,7 +222,7 @@ def test_the_brooklyn_bridge_file(measured_data):
     assert 60 * rates[:-1] == pytest.approx(raw["Pedestrians"].to_numpy())
     ways = ["Towards Manhattan", "Towards Brooklyn"]
     day = load_demand_curve(path, column=ways, start="2017-11-12", end="2017-11-13")
-    assert day.total == pytest.approx(raw.loc["2017-11-12", ways].sum(axis=None))
+    assert day.total == pytest.approx(raw.loc["2017-11-12", ways].sum().sum())
 
 
 @pytest.mark.parametrize("options", [{}, {"column": "people_passed"}, {"column": "nb_people"}])

@@ -149,9 +149,11 @@ def test_units_are_converted(header, cell, column, expected, saved):
         (HEAD, "no rows of data"),
         ("", "empty"),
         (CLEAN.encode().replace(b"B", b"\xe9"), "row 3 is not utf-8"),
-        (b"PK\x03\x04 cut short", "not a readable xlsx"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
-        (bytes(range(256)) * 4, "not a text table|is not"),
+        (b"PK\x03\x04 cut short", "a zip archive"),
+        (b"\xd0\xcf\x11\xe0", "an old or password-protected Office file"),
+        (b"%PDF-1.7 \xe2\xe3", "a PDF document"),
+        ('{"count": [1, 2]}', "a JSON document"),
+        (bytes(range(256)) * 4, "a binary file"),
     ],
 )
 def test_doubt_or_damage_is_named(text, message, saved):
@@ -244,7 +246,7 @@ def test_files_past_the_limits_are_refused(tmp_path, saved, monkeypatch):
         read_table(saved("a," * 3000))
     monkeypatch.setattr(cells, "MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sheet.xml", " " * 2000)
+        archive.writestr("xl/sheet.xml", " " * 2000)
     with pytest.raises(InputError, match="unpacks to more"):
         read_table(tmp_path / "t.xlsx")
 
