@@ -12,12 +12,14 @@ from pydantic import TypeAdapter, ValidationError
 from crowd.errors import InputError
 from crowd.observe import protocol
 from crowd.observe.tracks import Tracks
+from crowd.observe.tracks.even import evenly_sampled
 from crowd.observe.tracks.steps import (
     Steps,
     first_crossings,
     forward_normal,
     passes,
     share_inside,
+    spread,
     steps_near,
 )
 from crowd.scenario.base import Area, Line, as_area, as_line
@@ -96,6 +98,7 @@ def steady_state(
     `SPEED_HALF_WINDOW_S` either side, averaged over every head counted; NaN if there is none.
     Flow is the crossings over the time between them, for the whole line.
     """
+    tracks = evenly_sampled(tracks)
     area, segment, area_m2, _ = _observer(tracks, area, line, walkable)
     crossed = np.sort(np.ceil(first_crossings(steps_near(tracks, np.array(segment.bounds)), segment).frame))
     early, late = (int(share * len(crossed)) for share in STEADY_SHARES)
@@ -107,9 +110,7 @@ def steady_state(
     rows = np.flatnonzero((frame >= crossed[early]) & (frame <= crossed[late]))
     rows = rows[shapely.intersects_xy(area, x[rows], y[rows])]
     number = passes(tracks)[0]
-    # A file may hold only every nth frame.
-    stride = np.median(np.diff(frame)[np.diff(number) == 0])
-    reach = max(1, round(SPEED_HALF_WINDOW_S * tracks.fps / stride))
+    reach = max(1, round(SPEED_HALF_WINDOW_S * tracks.fps))
     before = np.maximum(rows - reach, np.searchsorted(number, number[rows]))
     after = np.minimum(rows + reach, np.searchsorted(number, number[rows], side="right") - 1)
     before, after = before[after > before], after[after > before]
@@ -117,7 +118,7 @@ def steady_state(
         np.hypot(x[after] - x[before], y[after] - y[before]) * tracks.fps / (frame[after] - frame[before])
     )
     return SteadyState(
-        density_per_m2=float(len(rows) / ((crossed[late] - crossed[early]) / stride + 1) / area_m2),
+        density_per_m2=float(len(rows) / (crossed[late] - crossed[early] + 1) / area_m2),
         speed_m_s=float(speeds.mean()) if len(speeds) else np.nan,
         flow_per_s=float((late - early) / (end_s - start_s)),
         start_s=float(start_s),
@@ -126,10 +127,15 @@ def steady_state(
     )
 
 
+def observer_area(area: Shape) -> shapely.Geometry:
+    """Return an area as a shape, from any form that `recount` takes."""
+    return as_area(_checked("area", Area, area))
+
+
 def _observer(
     tracks: Tracks, area: Shape, line: Shape, walkable: shapely.Geometry | None
 ) -> tuple[shapely.Geometry, shapely.LineString, float, float]:
-    polygon, segment = as_area(_checked("area", Area, area)), as_line(_checked("line", Line, line))
+    polygon, segment = observer_area(area), as_line(_checked("line", Line, line))
     if tracks.period_x_m:
         _, low, _, high = polygon.bounds
         polygon = polygon.intersection(shapely.box(0, low, tracks.period_x_m, high))
@@ -168,19 +174,12 @@ def _edges_s(tracks: Tracks, interval_s: float, start_s: float | None, end_s: fl
     return np.append(start_s + np.arange(count) * interval_s, end_s)
 
 
-def _spread(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return (row, index) for every index from each row's `first` up to its `stop`."""
-    counts = np.maximum(stop - first, 0)
-    rows = np.repeat(np.arange(len(first)), counts)
-    return rows, first[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-
-
 def _heads(tracks: Tracks, steps: Steps, area: shapely.Geometry, moments: np.ndarray) -> np.ndarray:
     frames = np.unique(moments)
     seen = tracks.table[tracks.table["frame"].isin(frames.astype(np.int64))]
     inside = seen["frame"].to_numpy()[shapely.intersects_xy(area, seen["x"].to_numpy(), seen["y"].to_numpy())]
     # Someone whom the tracker lost for a few frames is still there.
-    rows, index = _spread(
+    rows, index = spread(
         np.searchsorted(frames, steps.from_frame, side="right"), np.searchsorted(frames, steps.to_frame)
     )
     unseen = index[shapely.intersects_xy(area, *steps.take(rows).at(frames[index]).T)]
@@ -193,7 +192,7 @@ def _edie_totals(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each interval's person-frames, path length, and distance made good along the normal."""
     count = len(edges) - 1
-    rows, interval = _spread(
+    rows, interval = spread(
         np.maximum(np.searchsorted(edges, steps.from_frame, side="right") - 1, 0),
         np.minimum(np.searchsorted(edges, steps.to_frame), count),
     )

@@ -52,3 +52,47 @@ def test_bad_input_writes_nothing(cli, walk, tmp_path, flags, message):
     assert done.status == 2
     assert message in done.err
     assert not (tmp_path / "out").exists()
+
+
+def observed(cli, walk, *flags):
+    return cli("observe", walk, *STATED, "--export", "--out", walk.parent / "out", *flags)
+
+
+def test_positions_outside_the_plan_are_counted_and_placed(cli, walk):
+    """Each of the 70 walks has 11 of its 60 positions beyond y = 2."""
+    said = observed(cli, walk, "--walkable", "-1,-3,1,2").out
+    assert "770 of 4,200 positions (18.3%), of 70 people, lie outside" in said
+    assert "from (0.00, 2.05) to (0.00, 3.05)" in said
+    assert "only part of the recording" in said
+    assert "lie outside" not in observed(cli, walk, "--walkable", "-1,-3,1,4").out
+
+
+@pytest.mark.parametrize(
+    ("plan", "cause"),
+    [
+        ("-4,-1,4,1", "x and y swapped"),
+        ("99,-3,101,4", "moved by about (99.00, 0.00) m"),
+        ("500,500,502,502", "origin is offset"),
+        ("-100,-300,100,400", "100 times too large"),
+        ("-0.3,-0.3,0.3,0.4", "10 times too small"),
+        ("-1,-3,1,2.9", "heads that lean"),
+    ],
+)
+def test_a_plan_that_does_not_fit_is_given_its_likely_cause(cli, walk, plan, cause):
+    assert cause in observed(cli, walk, "--walkable", plan).out
+
+
+def test_walking_through_a_wall_casts_doubt_on_the_count(cli, walk):
+    pillar = "POLYGON ((-1 -3, 1 -3, 1 4, -1 4, -1 -3), (-0.5 -1, 0.5 -1, 0.5 -0.5, -0.5 -0.5, -0.5 -1))"
+    assert (
+        "25.0% of the positions in the observer's area"
+        in observed(cli, walk, *SHAPES, "--walkable", pillar).out
+    )
+
+
+def test_a_plan_takes_settings_or_comes_from_a_scenario(cli, walk, tmp_path):
+    (tmp_path / "plan.wkt").write_text("POLYGON ((-500 -5000, 500 -5000, 500 5000, -500 5000, -500 -5000))")
+    (tmp_path / "site.toml").write_text('duration_s = 9\n[site]\nwalkable = "plan.wkt"\nplan.unit = "mm"')
+    for flags in ((tmp_path / "plan.wkt", "--set", "site.plan.unit=mm"), (tmp_path / "site.toml",)):
+        assert "across 1.00 m" in observed(cli, walk, *SHAPES, "--walkable", *flags).out
+    assert observed(cli, walk, "--set", "site.plan.unit=mm").status == 2

@@ -17,11 +17,13 @@ _NAMES = {
     "y": r"(pos|position|coord|world)?y(pos|position|coord|coordinate)?",
     "z": r"(pos|position)?z",
 }
+# Names that count only where no column has one of those above, such as Vadere's.
+_RARER_NAMES = {"time": r"simtime", "frame": r"(time)?step", "x": r"startx", "y": r"starty"}
 ROLES = ("id", "frame", "time", "x", "y")
 UNIT_WORDS = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), "m"),
-    **dict.fromkeys(("cm", "centimetres", "centimeters"), "cm"),
-    **dict.fromkeys(("mm", "millimetres", "millimeters"), "mm"),
+    **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), "cm"),
+    **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), "mm"),
     **dict.fromkeys(("s", "sec", "seconds"), "s"),
     "ms": "ms",
 }
@@ -35,16 +37,22 @@ def unit_of(header: str) -> str | None:
     return UNIT_WORDS.get(parts[-1]) if len(parts) > 1 else None
 
 
+def name_of(header: str) -> str:
+    """Return a header in bare lower case, without its unit or the number of Vadere's processor."""
+    header = re.sub(r"-PID\d+$", "", header)
+    parts = words(header)
+    return "".join(parts[:-1] if unit_of(header) else parts)
+
+
 def role_of(header: str) -> str | None:
     """Return what a header names, if anything."""
-    parts = words(header)
-    name = "".join(parts[:-1] if unit_of(header) else parts)
-    return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, name)), None)
+    name, patterns = name_of(header), (*_NAMES.items(), *_RARER_NAMES.items())
+    return next((role for role, pattern in patterns if re.fullmatch(pattern, name)), None)
 
 
-def find_columns(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
-    """Return each role's position. `chosen` gives a role's header, or its position counted from 1."""
-    found = {}
+def chosen_columns(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
+    """Return the position of each role that `chosen` gives by its header, or by counting from 1."""
+    found: dict[str, int] = {}
     for role, name in chosen.items():
         if role not in ROLES:
             raise InputError(f"--column: '{role}' is not a role. {suggest(role, ROLES)}")
@@ -54,9 +62,21 @@ def find_columns(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str,
             found[role] = int(name) - 1
         else:
             raise InputError(f"--column: there is no column '{name}'. {suggest(name, headers)}")
-    for role in _NAMES:
-        fits = [at for at, name in enumerate(headers) if role_of(name) == role and at not in found.values()]
-        if fits and role not in found:
+    if len(set(found.values())) < len(found):
+        raise InputError("--column gives one column two roles. Give each role its own.")
+    return found
+
+
+def find_columns(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
+    """Return each role's position, as chosen or else by the headers."""
+    found = chosen_columns(headers, chosen)
+    names = list(map(name_of, headers))
+    for role, pattern in (*_NAMES.items(), *_RARER_NAMES.items()):
+        fits = [
+            at for at, name in enumerate(names) if re.fullmatch(pattern, name) and at not in found.values()
+        ]
+        has_clock = role in ("frame", "time") and {"frame", "time"} & set(found)
+        if fits and role not in found and not (has_clock and pattern != _NAMES[role]):
             if len(fits) > 1 and role in ROLES:
                 both = " and ".join(f"'{headers[at]}'" for at in fits)
                 raise InputError(f"{both} could each be the {role}. Choose one: pass --column {role}=NAME.")

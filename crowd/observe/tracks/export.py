@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from crowd.files.atomic import replacing
+from crowd.observe.tracks.even import evenly_sampled
 from crowd.observe.tracks.steps import passes
 from crowd.observe.tracks.tracks import Tracks
 
@@ -16,8 +17,10 @@ def write_pedpy_text(tracks: Tracks, path: Path) -> None:
     """Write `id frame x y z` in metres, under a header that states the frame rate and the unit.
 
     PedPy would take a jump across the site for a sprint. So where there is one, or an id is not a whole
-    number, each pass is numbered as a person of its own.
+    number, each pass is numbered as a person of its own. It would also take a frame without rows for an
+    empty site, so frames that step by more than 1, or irregularly, are resampled.
     """
+    tracks = evenly_sampled(tracks)
     table, numbers = tracks.table, passes(tracks)[0]
     keeps_ids = pd.api.types.is_integer_dtype(table["id"]) and numbers[-1] + 1 == table["id"].nunique()
     rows = table.assign(id=table["id"] if keeps_ids else numbers + 1, z=0)

@@ -14,6 +14,9 @@ from crowd.observe.tracks.tracks import Tracks
 JUMP_M_S = 12.0
 # After this long unseen, an id that turns up across the site has been given to someone else.
 LOST_S = 2.0
+SAMPLE_STEPS = 100_000
+# Frames are regular if this share of steps advance by multiples of the usual number.
+REGULAR = 0.9
 
 
 class Steps(NamedTuple):
@@ -58,6 +61,37 @@ def passes(tracks: Tracks) -> tuple[np.ndarray, np.ndarray]:
         if jump.any():
             jump &= (length > JUMP_M_S * seconds) | (seconds > max(LOST_S, 3 * np.median(seconds[same])))
     return np.append(0, np.cumsum(~same | jump)), jump
+
+
+def speeds_m_s(tracks: Tracks) -> np.ndarray:
+    """Return the speeds in an even sample of steps."""
+    frame, x, y = (tracks.table[name].to_numpy() for name in ("frame", "x", "y"))
+    rows = _sample_steps(tracks)
+    length = np.hypot(x[rows + 1] - x[rows], y[rows + 1] - y[rows])
+    return length * tracks.fps / (frame[rows + 1] - frame[rows])
+
+
+def frame_stride(tracks: Tracks) -> int | None:
+    """Return n if the tracks hold every nth frame, and None if their frames are irregular."""
+    frame, rows = tracks.table["frame"].to_numpy(), _sample_steps(tracks)
+    if not len(rows):
+        return 1
+    advance = frame[rows + 1] - frame[rows]
+    stride = int(np.percentile(advance, 25, method="lower"))
+    return stride if (advance % stride == 0).mean() >= REGULAR else None
+
+
+def _sample_steps(tracks: Tracks) -> np.ndarray:
+    ids = tracks.table["id"].to_numpy()
+    rows = np.flatnonzero(ids[1:] == ids[:-1])
+    return rows[:: 1 + len(rows) // SAMPLE_STEPS]
+
+
+def spread(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return (row, index) for every index from each row's `first` up to its `stop`."""
+    counts = np.maximum(stop - first, 0)
+    rows = np.repeat(np.arange(len(first)), counts)
+    return rows, first[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
 
 
 def steps_near(tracks: Tracks, bounds: np.ndarray) -> Steps:

@@ -1,8 +1,8 @@
-"""Text files: the Jülich layout, `id frame x y [z]` under optional # comments, and tables with headers."""
+"""Text files: rows of numbers, with or without comments and a header, and whatever the table reader takes."""
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -12,16 +12,17 @@ import pandas as pd
 from crowd.errors import InputError
 from crowd.files.kinds import unicode_encoding
 from crowd.files.table import read_table
+from crowd.files.table_options import TableOptions
 from crowd.files.times import read_times
-from crowd.observe.tracks.columns import UNIT_WORDS, find_columns, fps_of, frames_of, role_of, unit_of
-from crowd.observe.tracks.tracks import MAX_ROWS, PER_METRE, Found
+from crowd.observe.tracks.columns import UNIT_WORDS, role_of
+from crowd.observe.tracks.positions import Cells, positions
+from crowd.observe.tracks.roles import JUELICH_ORDER
+from crowd.observe.tracks.tracks import MAX_BYTES, MAX_ROWS, PER_METRE, Found
 
 FORMAT_VERSION = 1
-MAX_BYTES = 2_000_000_000
 HEAD_LINES = 500
-JUELICH_HEADERS = ("id", "frame", "x", "y")
-# Heights of heads, in metres.
-STATURE_M = (1.0, 2.3)
+# These start a comment above the rows. Among the rows, only # does.
+COMMENT_MARKS = ("#", "%", "//")
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _FPS = re.compile(
@@ -43,23 +44,25 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
         encoding = unicode_encoding(binary.read(4))
     with path.open(encoding=encoding, errors="replace") as file:
         head = [line.strip() for line in islice(iter(lambda: file.readline(10_000), ""), HEAD_LINES)]
-    comments = [line for line in head if line.startswith("#")]
+    comments = [line for line in head if line.startswith(COMMENT_MARKS)]
     if (version := _VERSION.search("\n".join(comments))) and int(version[1]) != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version[1]}; this release reads {FORMAT_VERSION}. Upgrade crowd."
         )
-    filled = [(number, line) for number, line in enumerate(head) if line and not line.startswith("#")]
+    filled = [(at, line) for at, line in enumerate(head) if line and not line.startswith(COMMENT_MARKS)]
     if not filled:
         raise InputError("there are no positions in it.")
     number, line = filled[0]
-    spaced_header = " " in line and not re.search("[,;\t|]", line) and _names_columns(_split_header(line))
-    if spaced_header or (_names_columns(_split_header(line)) and "\t" in line and comments):
-        found = _read_plain(path, encoding, number + 1, filled[1:], _split_header(line), chosen)
-    elif sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r"[\s;,]+", line)) >= 3:
+    if _is_plain_header(line, filled[1:], bool(comments)):
+        found = positions(_plain_cells(path, encoding, filled[1:], _split_header(line)), chosen)
+    elif _is_row(line):
         named = (_split_header(comment) for comment in reversed(comments))
-        found = _read_plain(path, encoding, 0, filled, next(filter(_names_columns, named), []), chosen)
+        found = positions(
+            _plain_cells(path, encoding, filled, next(filter(_names_columns, named), [])), chosen
+        )
     else:
-        found = _read_table(path, chosen)
+        under_comments = any(head[:number]) and _names_columns(_split_header(line))
+        found = _read_table(path, number + 1 if under_comments else None, chosen)
     rates = [match for comment in comments if (match := _FPS.search(comment))]
     if rates and not found.timed:
         found.fps = float((rates[0][1] or rates[0][2]).replace(",", "."))
@@ -70,7 +73,20 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
 
 
 def _split_header(line: str) -> list[str]:
-    return [name for name in re.split(r"[\s,;]+(?![\s\[(])", line.lstrip("# \t")) if name]
+    return [name for name in re.split(r"[\s,;]+(?![\s\[(])", line.lstrip("#%/ \t")) if name]
+
+
+def _is_row(line: str) -> bool:
+    return sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r"[\s;,]+", line)) >= 3
+
+
+def _is_plain_header(line: str, below: list[tuple[int, str]], commented: bool) -> bool:
+    """Tell a header over bare numbers from one that the table reader must take."""
+    names = _split_header(line)
+    if re.search("[,;\t|]", line):
+        return _names_columns(names) and "\t" in line and commented
+    heads_rows = bool(below) and _is_row(below[0][1]) and len(below[0][1].split()) == len(names)
+    return _names_columns(names) or (heads_rows and not any(re.fullmatch(_NUMBER, name) for name in names))
 
 
 def _names_columns(headers: Sequence[str]) -> bool:
@@ -78,24 +94,17 @@ def _names_columns(headers: Sequence[str]) -> bool:
     return {"id", "x", "y"} <= set(roles) and roles[0] is not None and roles[1] is not None
 
 
-def _read_plain(
-    path: Path,
-    encoding: str,
-    skip: int,
-    lines: list[tuple[int, str]],
-    headers: list[str],
-    chosen: Mapping[str, str],
-) -> Found:
+def _plain_cells(path: Path, encoding: str, lines: list[tuple[int, str]], headers: list[str]) -> Cells:
     """Read bare rows of numbers, of which there may be far more than the table reader takes."""
     if not lines:
         raise InputError("there are no positions in it.")
-    first = lines[0][1]
+    skip, first = lines[0]
     separator = ";" if ";" in first else "," if re.match(r"[^\s,]+\s*,\s*[^\s,]+\s*,", first) else r"\s+"
     width = len(re.split(separator, first.partition("#")[0].strip().rstrip(",;")))
-    if width < len(JUELICH_HEADERS):
-        raise InputError(f"line {lines[0][0] + 1} has {width} values. Each needs id, frame, x and y.")
-    headers = (headers or list(JUELICH_HEADERS))[:width]
-    headers += [f"column {at + 1}" for at in range(len(headers), width)]
+    if width < len(JUELICH_ORDER):
+        raise InputError(f"line {skip + 1} has {width} values. Each needs id, frame, x and y.")
+    if headers:
+        headers = headers[:width] + [f"column {at + 1}" for at in range(len(headers), width)]
     comma = separator != "," and any("," in line for _, line in lines)
     try:
         with warnings.catch_warnings():
@@ -108,6 +117,7 @@ def _read_plain(
                 comment="#",
                 skiprows=skip,
                 nrows=MAX_ROWS + 1,
+                compression=None,
                 encoding=encoding,
                 encoding_errors="replace",
             ).dropna(how="all")
@@ -133,7 +143,7 @@ def _read_plain(
             raise InputError(f"line {line}: '{str(rows[at][bad].iloc[0])[:40]}' is not a number. Correct it.")
         return values
 
-    return _assemble(headers, chosen, numbers, numbers, lambda at: rows[at])
+    return Cells(headers, width, len(rows), numbers, numbers, lambda at: rows[at])
 
 
 def _data_lines(path: Path, encoding: str, skip: int) -> Iterator[tuple[int, str]]:
@@ -143,9 +153,9 @@ def _data_lines(path: Path, encoding: str, skip: int) -> Iterator[tuple[int, str
                 yield number, line
 
 
-def _read_table(path: Path, chosen: Mapping[str, str]) -> Found:
+def _read_table(path: Path, header_row: int | None, chosen: Mapping[str, str]) -> Found:
     try:
-        table = read_table(path)
+        table = read_table(path, TableOptions(header_row=header_row))
     except InputError as error:
         raise InputError(_READER_FLAGS.sub("", str(error))) from error
     headers = table.headers
@@ -165,46 +175,6 @@ def _read_table(path: Path, chosen: Mapping[str, str]) -> Found:
         whole = cells.str.fullmatch(r"0|[1-9]\d{0,14}|").all()
         return pd.Series(numbers(at) if whole else cells.astype(object).replace("", None).to_numpy())
 
-    found = _assemble(headers, chosen, numbers, times, ids)
+    found = positions(Cells(headers, len(headers), len(table.cells), numbers, times, ids), chosen)
     found.notes[:0] = [_READER_FLAGS.sub("", note) for note in table.notes]
-    return found
-
-
-def _assemble(
-    headers: Sequence[str],
-    chosen: Mapping[str, str],
-    numbers: Callable[[int], np.ndarray],
-    times: Callable[[int], np.ndarray],
-    ids: Callable[[int], pd.Series],
-) -> Found:
-    at = find_columns(headers, chosen)
-    table = pd.DataFrame({"id": ids(at["id"]).to_numpy(), "x": numbers(at["x"]), "y": numbers(at["y"])})
-    if "frame" in at:
-        table["frame"] = numbers(at["frame"])
-    if "time" in at:
-        table["time"] = times(at["time"]) / (1000 if unit_of(headers[at["time"]]) == "ms" else 1)
-    found = Found(table.dropna())
-    if lost := len(table) - len(found.table):
-        found.notes.append(
-            f"{lost:,} of {len(table):,} rows lack an id, a time or a position, and are skipped."
-        )
-    if found.table.empty:
-        raise InputError("there are no positions in it.")
-    if found.table["id"].dtype == float and (found.table["id"] % 1 == 0).all():
-        found.table = found.table.astype({"id": np.int64})
-
-    if "time" in at:
-        seconds = found.table["time"].to_numpy()
-        found.fps = fps_of(found.table["frame"].to_numpy(), seconds) if "frame" in at else None
-        if found.fps is None:
-            frames, found.fps = frames_of(seconds)
-            found.table, found.timed = found.table.assign(frame=frames), True
-        if unit_of(headers[at["time"]]) is None:
-            found.notes.append(f"The column '{headers[at['time']]}' is taken to be in seconds.")
-    units = {unit_of(headers[at[role]]) for role in "xy"} & set(PER_METRE)
-    if len(units) > 1:
-        raise InputError("x and y are in different units. Give both in one.")
-    found.unit = units.pop() if units else None
-    if found.unit is None and "z" in at:
-        found.heights_in_metres = STATURE_M[0] <= np.nanmedian(numbers(at["z"])) <= STATURE_M[1]
     return found

@@ -11,6 +11,7 @@ from crowd.errors import InputError
 COLUMNS = ["id", "frame", "x", "y"]
 PER_METRE = {"m": 1, "cm": 100, "mm": 1000}
 MAX_ROWS = 60_000_000
+MAX_BYTES = 2_000_000_000  # of text, or of whatever is unpacked
 MAX_FPS = 10_000.0
 MAX_FRAME = 2**52  # floats count whole numbers exactly up to here
 MAX_COORDINATE_M = 1e9
@@ -37,8 +38,7 @@ class Tracks:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not 0 < self.fps <= MAX_FPS:
-            raise InputError(f"the frame rate must be above 0 and at most {MAX_FPS:g}, not {self.fps:g}.")
+        check_fps(self.fps)
         if missing := [name for name in COLUMNS if name not in self.table]:
             raise InputError(f"there is no column '{missing[0]}'. Tracks need {', '.join(COLUMNS)}.")
         if self.table.empty:
@@ -70,6 +70,26 @@ class Found:
     notes: list[str] = field(default_factory=list)
 
 
+def check_fps(fps: float) -> None:
+    """Refuse a frame rate that no recording has."""
+    if not 0 < fps <= MAX_FPS:
+        raise InputError(f"the frame rate must be above 0 and at most {MAX_FPS:g}, not {fps:g}.")
+
+
+def complete_rows(table: pd.DataFrame) -> Found:
+    """Return the rows that lack nothing, with a note on the others. Ids such as 1.0 become whole numbers."""
+    found = Found(table.dropna())
+    if lost := len(table) - len(found.table):
+        found.notes.append(
+            f"{lost:,} of {len(table):,} rows lack an id, a time or a position, and are skipped."
+        )
+    if found.table.empty:
+        raise InputError("there are no positions in it.")
+    if found.table["id"].dtype == float and (found.table["id"] % 1 == 0).all():
+        found.table = found.table.astype({"id": np.int64})
+    return found
+
+
 def _sorted(table: pd.DataFrame) -> pd.DataFrame:
     try:
         frame, x, y = (table[name].to_numpy(dtype=float, na_value=np.nan) for name in COLUMNS[1:])
@@ -88,7 +108,8 @@ def _sorted(table: pd.DataFrame) -> pd.DataFrame:
         index = later[clash][0]
         raise InputError(
             f"person {table['id'].iloc[index]} is in two places in frame {frame[index]:.0f}. "
-            "Give each person an id of their own, and each recording its own file."
+            "Give each person an id of their own, and each recording its own file; "
+            "or name the right columns with --column."
         )
     order = order[np.append(True, ~repeated)]
     columns = (table["id"].to_numpy()[order], frame[order].astype(np.int64), x[order], y[order])

@@ -1,17 +1,24 @@
 """crowd observe: video counts of anyone's trajectories."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from crowd.errors import InputError
-from experiments.cli.shape_flags import BOX, parse_shape
+from experiments.cli.shape_flags import BOX, parse_box, parse_shape
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 
 def command(
     trajectories: Annotated[
-        Path, typer.Argument(help="Jülich text, CSV, JuPedSim SQLite or a run's Parquet.")
+        Path,
+        typer.Argument(
+            help="Text or CSV (Jülich, ETH/UCY, Vadere, crowd:it), HDF5, SQLite or Parquet; or its gzip."
+        ),
     ],
     area: Annotated[
         str | None, typer.Option(metavar=BOX, help="Where heads are counted: metres, or WKT.")
@@ -21,6 +28,10 @@ def command(
     ] = None,
     fps: Annotated[
         float | None, typer.Option(metavar="N", help="Frames a second, if the file is silent.")
+    ] = None,
+    frame_step: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How far the frame number advances in 1/fps seconds, if in doubt."),
     ] = None,
     unit: Annotated[
         str | None, typer.Option(metavar="m|cm|mm", help="The unit of the file's x and y.")
@@ -32,7 +43,13 @@ def command(
     end_s: Annotated[float | None, typer.Option(metavar="N", help="End earlier than the recording.")] = None,
     walkable: Annotated[
         str | None,
-        typer.Option(metavar="PLAN", help="WKT or a plan file: walls are no part of area or width."),
+        typer.Option(
+            metavar="PLAN", help="A plan, a scenario, WKT or a box: walls are no part of area or width."
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read the plan, such as site.plan.unit=mm."),
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -47,10 +64,9 @@ def command(
 ) -> None:
     """Count flow, density and speed in a trajectory file, as from a video."""
     from crowd.files.atomic import staging, write_csv
-    from crowd.observe.recount import recount
-    from crowd.observe.tracks import read_tracks, write_pedpy_text
+    from crowd.observe.recount import observer_area, recount
+    from crowd.observe.tracks import outside_notes, read_tracks, write_pedpy_text
     from crowd.service.standards import load_standard
-    from crowd.site.plans import load_plan
     from experiments.cli.table_flags import pairs, show_notes
     from experiments.report.fieldwork.recounts import describe_counts, describe_tracks
 
@@ -62,11 +78,12 @@ def command(
         else None
     )
     limits = load_standard(standard)
-    plan = load_plan(walkable) if walkable else None
-    tracks = read_tracks(
-        trajectories, fps, unit, dict(pairs("--column", column, "ROLE=NAME, such as x=east"))
-    )
-    show_notes(trajectories, [describe_tracks(tracks), *tracks.notes, *(plan.notes if plan else ())])
+    ground, plan_notes = _read_plan(walkable, settings or [])
+    chosen = dict(pairs("--column", column, "ROLE=NAME, such as x=east"))
+    tracks = read_tracks(trajectories, fps, unit, chosen, frame_step=frame_step)
+    if (ground := ground or tracks.walkable) is not None:
+        plan_notes += outside_notes(tracks, ground, observer_area(shapes[0]) if shapes else None)
+    show_notes(trajectories, [describe_tracks(tracks), *tracks.notes, *plan_notes])
     table = None
     if shapes:
         table = recount(
@@ -75,7 +92,7 @@ def command(
             interval_s=interval_s,
             start_s=start_s,
             end_s=end_s,
-            walkable=plan.area if plan else None,
+            walkable=ground,
             standard=limits,
             observer=name,
         )
@@ -89,3 +106,27 @@ def command(
             write_pedpy_text(tracks, folder / "trajectories.txt")
         written = sorted(file.name for file in folder.iterdir())
     print("Wrote", " and ".join(str(out / file) for file in written))
+
+
+def _read_plan(walkable: str | None, settings: list[str]) -> tuple["Geometry | None", list[str]]:
+    """Return the ground that --walkable gives, read as `crowd check` reads it, and the notes on it."""
+    if settings and not (walkable and all(text.lstrip().startswith("site.") for text in settings)):
+        raise InputError("--set changes only the site that --walkable gives, as in --set site.plan.unit=mm.")
+    if not walkable:
+        return None, []
+    from shapely import box
+
+    from crowd.scenario.patch import parse_setting
+    from crowd.site.layout import walkable_area
+    from experiments.checking import read_site
+
+    if re.fullmatch(r"[-−+\d.,\s()\[\]]+", walkable):
+        walkable = box(*parse_box("--walkable", walkable)).wkt
+    try:
+        reading = read_site(walkable, dict(map(parse_setting, settings)))
+    except InputError as error:
+        raise InputError(f"--walkable: {error}") from error
+    site = reading.scenario.site
+    return walkable_area(site), list(
+        reading.plan.notes if reading.plan and reading.plan.notes else site.notes
+    )

@@ -1,8 +1,10 @@
 """A recount of trajectories, in words for the terminal."""
 
+import numpy as np
 import pandas as pd
 
 from crowd.observe.tracks import Tracks
+from crowd.observe.tracks.steps import speeds_m_s
 from crowd.service import columns
 
 ROWS_SHOWN = 12
@@ -20,12 +22,13 @@ _SHOWN = {
 
 
 def describe_tracks(tracks: Tracks) -> str:
-    """Return who was tracked, when and where, so that a user can place an area and a line."""
+    """Return who was tracked, when, where and how fast, so that a user can check that and place a line."""
     table, (start_s, end_s) = tracks.table, tracks.span_s
     return (
         f"{table['id'].nunique():,} people from {start_s:,.1f} s to {end_s:,.1f} s; "
         f"x {table['x'].min():.2f} to {table['x'].max():.2f} m, "
-        f"y {table['y'].min():.2f} to {table['y'].max():.2f} m."
+        f"y {table['y'].min():.2f} to {table['y'].max():.2f} m; "
+        f"median speed {np.median(speeds_m_s(tracks)):.2f} m/s."
     )
 
 
