@@ -16,16 +16,16 @@ class Pedestrian(mesa.Agent):
     """
 
     def __init__(self, model: Any, person_id: int) -> None:
-        super().__init__(model)
-        self.unique_id = person_id
+        self._person_id = person_id  # which the model makes the `unique_id`, as Mesa registers the agent
         self._population: Population = model.population
+        super().__init__(model)
 
     def remove(self) -> None:
         """Refuse: people leave by exits only, so that everyone is accounted for."""
         raise NotImplementedError("A pedestrian cannot be removed. People leave by reaching an exit.")
 
     def _get(self, name: str) -> float:
-        return float(self._population.field(self.unique_id, name))
+        return float(self._population.field(self._person_id, name))
 
     @property
     def position(self) -> tuple[float, float]:
@@ -57,7 +57,7 @@ class Pedestrian(mesa.Agent):
     def free_speed_m_s(self, speed_m_s: float) -> None:
         if not 0.05 <= speed_m_s <= 3:
             raise ValueError(f"A free speed is 0.05 to 3 m/s, not {speed_m_s}.")
-        self._population.field(self.unique_id, "free_speed")[...] = speed_m_s
+        self._population.field(self._person_id, "free_speed")[...] = speed_m_s
 
     @property
     def facing_rad(self) -> float:

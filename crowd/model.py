@@ -1,5 +1,6 @@
 """The Mesa model. One step is one second, which holds many steps of the walking kernel."""
 
+import logging
 from collections.abc import Iterable
 from copy import copy
 from typing import Protocol
@@ -23,6 +24,20 @@ from crowd.walking.walkers import Movement
 from crowd.world import World
 
 MAX_THREADS = 256
+
+
+def _is_wanted(record: logging.LogRecord) -> bool:
+    """Pass Mesa's line for each step only if Mesa's own log is on, or all debugging is.
+
+    Importing PedPy sets the root logger to INFO, which would print a line for every simulated second.
+    """
+    logger = logging.getLogger(record.name)
+    while logger.parent and not logger.level:
+        logger = logger.parent
+    return record.levelno > logging.INFO or logger is not logging.root or logger.level <= logging.DEBUG
+
+
+logging.getLogger("MESA.mesa.model").addFilter(_is_wanted)
 
 
 class Control(Protocol):
@@ -82,6 +97,7 @@ class CrowdModel(mesa.Model):
         self.gates = Gates(setup.gates, world.barriers, self._walkers.ground)
         self.observers = self.instruments.cameras
         self._pedestrians: dict[int, Pedestrian] = {}
+        self._last_id = len(population.roster)
         self._end_second(None)
 
     def step(self) -> None:
@@ -100,6 +116,18 @@ class CrowdModel(mesa.Model):
         for person_id in self.population.release(movement):
             self.deregister_agent(self._pedestrians.pop(person_id))
         self._end_second(movement)
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Number a pedestrian as the output files do, and any other agent after the last who will come."""
+        if isinstance(agent, Pedestrian):
+            number = agent._person_id
+        else:
+            number = self._last_id = self._last_id + 1
+        # Mesa 3.3 leaves the agent's number as it is, and later releases take it from the model's counter.
+        agent.unique_id = self.agent_id_counter = number
+        super().register_agent(agent)
+        # Mesa 3.3 keeps a counter for each model on the Agent class, which would keep every model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     @property
     def arrived(self) -> int:
@@ -147,8 +175,6 @@ class CrowdModel(mesa.Model):
         stayers = copy(self._walkers)
         for person_id in self.population.admit(self.time_s):
             self._pedestrians[person_id] = self.agent_class(self, person_id)
-        # Mesa 3.3 keeps a counter for each model on the Agent class, which would keep every model alive.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
         counts = Counts(self.arrived, self.entered, self.exited, self.inside, self.waiting)
         people, holding = self._walkers.people, self.gates.holding
         self.instruments.record(Second(self.time_s, movement, stayers, people, counts, holding, self.cleared))

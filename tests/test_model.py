@@ -1,5 +1,8 @@
 import gc
 import json
+import logging
+import subprocess
+import sys
 import weakref
 
 import mesa
@@ -64,9 +67,56 @@ def test_a_free_speed_can_be_set():
     assert model.agents.get("speed_m_s") == pytest.approx([0.4], abs=0.01)
 
 
+def test_other_agents_share_no_id_with_each_other_or_with_anyone_who_comes():
+    scenario = street(duration_s=40, source={"count": 3, "per_min": 60})
+    model, numbered = crowd.CrowdModel(scenario), {}
+    mesa.Agent.create_agents(model, 3)
+    while model.running:
+        model.step()
+        if model.time_s % 10 == 0:
+            mesa.Agent(model)
+        if model.time_s == 15:
+            model.agents_by_type[mesa.Agent].shuffle().select(at_most=1).do("remove")
+        numbered |= {agent: agent.unique_id for agent in model.agents}
+        walking = model.agents_by_type[crowd.Pedestrian].get("unique_id")
+        assert sorted(walking) == sorted(model.snapshot()["id"])
+    assert len(set(numbered.values())) == len(numbered) == model.entered + 7
+    assert model.result().people.equals(crowd.run(scenario).people)
+
+
+@pytest.mark.parametrize(
+    ("levels", "lines"),
+    [
+        ({None: logging.INFO}, 0),  # as importing PedPy leaves it
+        ({None: logging.INFO, "MESA": logging.INFO}, 3),
+        ({None: logging.WARNING, "MESA.mesa.model": logging.INFO}, 3),
+        ({None: logging.DEBUG}, 3),
+    ],
+)
+def test_steps_are_logged_only_for_someone_who_asks(levels, lines, caplog):
+    model = crowd.CrowdModel(street(duration_s=3))
+    for name, level in levels.items():
+        caplog.set_level(level, name)
+    model.run_model()
+    assert [record.levelno for record in caplog.records].count(logging.INFO) == lines
+
+
+def test_a_run_after_importing_pedpy_is_quiet_until_mesas_log_is_turned_on():
+    pytest.importorskip("pedpy")
+    script = (
+        "import sys, pedpy, crowd, mesa.mesa_logging; crowd.run('khalid', {'duration_s': 3}); "
+        "print('asking', file=sys.stderr); mesa.mesa_logging.log_to_stderr(20); "
+        "crowd.run('khalid', {'duration_s': 3})"
+    )
+    log = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+    before, after = log.split("asking\n")
+    assert (before, after.count("[INFO]")) == ("", 3)
+
+
 def test_a_finished_model_is_collected():
     model = crowd.CrowdModel(street(duration_s=5))
     model.run_model()
+    mesa.Agent(model)
     alive = weakref.ref(model)
     del model
     gc.collect()
