@@ -1,8 +1,6 @@
 """Builds everything that a run needs from its scenario, refusing what cannot work before any stepping."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
+import gc
 
 import numpy as np
 
@@ -10,6 +8,7 @@ from crowd.control.roster import ENTRY, count_of, expected_people
 from crowd.control.rules import walking_rules
 from crowd.control.sources import refuse_overfull
 from crowd.errors import InputError
+from crowd.memory import gigabytes, memory_bytes, process_limits
 from crowd.scenario.base import as_area
 from crowd.scenario.bodies import FASTEST_M_S
 from crowd.scenario.profile import body_of
@@ -29,6 +28,7 @@ from crowd.ways.routing import Routing
 MAX_CELLS = 500_000_000
 # Measured peaks, rounded up.
 BYTES_AT_REST = 400e6
+BYTES_STILL_TO_LOAD = 200e6  # the kernels and the report's libraries, once the site has been read
 BYTES_PER_CELL = 10
 BYTES_PER_NODE = 2500  # of each mesh
 BYTES_PER_NODE_AND_ROUTE = 150
@@ -100,24 +100,28 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) ->
             f"{for_grid / 1e9:,.1f} GB of memory, and the limit is {MAX_CELLS:,} cells. "
             "Raise site.cell_m, or crop the site."
         )
-    needed, available = BYTES_AT_REST + for_grid + for_ways + for_people, memory_bytes()
+    _, setting = max(
+        (for_grid, "Raise site.cell_m, or crop the site"),
+        (for_ways, "Crop the site, or use fewer waypoints and destinations"),
+        (for_people, "Lower the sources' demand"),
+    )
+    _require_memory(for_grid + for_ways + for_people, setting)
+
+
+def _require_memory(for_run: float, setting: str) -> None:
+    """Refuse a run that needs more bytes than there are, naming the `setting` that would save most."""
+    needed, available = BYTES_AT_REST + for_run, memory_bytes()
     if needed > available:
-        _, setting = max(
-            (for_grid, "Raise site.cell_m, or crop the site"),
-            (for_ways, "Crop the site, or use fewer waypoints and destinations"),
-            (for_people, "Lower the sources' demand"),
-        )
         raise InputError(
-            f"The run would need about {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{available / 1e9:,.1f} GB. {setting}."
+            f"The run would need about {gigabytes(needed)} of memory, and this machine, container or job "
+            f"has {gigabytes(available)}. {setting}."
         )
-
-
-def memory_bytes() -> float:
-    """Return the memory that this process may use, or infinity where the system does not say."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+    more = BYTES_STILL_TO_LOAD + for_run
+    for limit in process_limits():
+        if limit.taken_bytes() + more > limit.most_bytes:
+            gc.collect()  # a model and its agents refer to each other, so an earlier one may linger
+        if (needed := limit.taken_bytes() + more) > limit.most_bytes:
+            remedy = f"{setting}; or raise" if needed - for_run < limit.most_bytes else "Raise"
+            raise InputError(
+                f"The run would need about {gigabytes(needed)} of memory, and {limit}. {remedy} that limit."
+            )

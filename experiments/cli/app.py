@@ -8,6 +8,7 @@ import typer
 
 from crowd.errors import CrowdError, InputError
 from experiments.cli import commands
+from experiments.cli.system_limits import fit_within_limits, limit_behind
 
 FAILED = 1
 BAD_INPUT = 2
@@ -22,6 +23,7 @@ def build_app() -> typer.Typer:
     @app.callback()
     def crowd() -> None:
         """Simulate, count and grade pedestrian crowds. Start with: crowd run khalid"""
+        fit_within_limits()
 
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
@@ -40,6 +42,9 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     try:
         build_app()(arguments, prog_name="crowd")
-    except (CrowdError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except Exception as error:
+        limit = limit_behind(error)
+        if not limit and not isinstance(error, CrowdError | OSError):
+            raise
+        print(f"Error: {limit or error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if limit or isinstance(error, InputError) else FAILED)
