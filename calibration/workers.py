@@ -3,33 +3,34 @@
 with open_pool(workers=2) as pool:
     for index, result in pool.map(function, tasks):
         ...  # `result` is a Failure if the task raised, or kept killing its worker
+
+A worker whose code is not this process's gives no result: `map` raises OtherCodeError.
 """
 
-import hashlib
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
-from importlib.util import find_spec
+from functools import partial
 from itertools import islice
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from calibration.provenance import OtherCodeError, manifest, require_same, require_unedited
+from calibration.provenance import code_version as code_version
 from crowd.errors import CrowdError, InputError
 
 MAX_WORKERS = 256
 ATTEMPTS = 3  # a task whose worker dies this often is taken to be the cause
 CONNECT_TIMEOUT_S = 10
 QUEUED_ON_CLUSTER = 2000  # enough to fill a large cluster, and few enough to keep memory flat
-NUMERICAL_PACKAGES = ("llvmlite", "numba", "numpy", "scipy", "shapely")
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")
@@ -75,25 +76,45 @@ def usable_cores() -> int:
     return max(1, min(cores, round(quota / period), MAX_WORKERS))
 
 
-@cache
-def code_version(package: str = "crowd") -> str:
-    """Return a digest of a package's source files and of the numerical libraries' versions.
+@dataclass(frozen=True)
+class _Refusal:
+    """Stands in for the result of a worker with other code."""
 
-    A release number would miss an edited checkout, whose results must not be taken for the release's.
-    """
-    digest = hashlib.sha256(" ".join(metadata.version(name) for name in NUMERICAL_PACKAGES).encode())
-    spec = find_spec(package)
-    for folder in map(Path, (spec.submodule_search_locations if spec else None) or ()):
-        for name in sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py")):
-            digest.update(name.encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+    differences: str
 
 
-def _attempt(function: Callable[[Task], Value], task: Task) -> Value | Failure:
+def _attempt(run: Callable[[], Value]) -> Value | Failure | _Refusal:
     try:
-        return function(task)
+        try:
+            return run()
+        finally:
+            require_unedited()
+    except OtherCodeError as error:
+        return _Refusal(str(error))
     except Exception as error:
         return _failure(error)
+
+
+@dataclass(frozen=True)
+class _Sealed:
+    """A task that opens only on a worker with the sender's code. Other code might not even unpickle it."""
+
+    manifest: dict[str, str]
+    task: bytes
+
+    def open(self) -> Any:
+        require_same(self.manifest, manifest())
+        function, task = pickle.loads(self.task)
+        return function(task)
+
+
+def _from_here(result: Any) -> Any:
+    if isinstance(result, _Refusal):
+        raise OtherCodeError(
+            f"The code was edited after this process loaded it ({result.differences}), so its runs would mix "
+            "two versions. Repeat the command, or restart Python."
+        )
+    return result
 
 
 def _failure(error: BaseException) -> Failure:
@@ -102,7 +123,7 @@ def _failure(error: BaseException) -> Failure:
 
 class _ThisProcess:
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-        return ((index, _attempt(function, task)) for index, task in enumerate(tasks))
+        return ((n, _from_here(_attempt(partial(function, task)))) for n, task in enumerate(tasks))
 
     def close(self) -> None:
         pass
@@ -126,7 +147,7 @@ class _Processes:
                     pipe = next((pipe for pipe in self._processes if pipe not in busy), None) or self._start()
                     busy[pipe] = job
                     try:
-                        pipe.send((function, job[1]))
+                        pipe.send(_Sealed(manifest(), pickle.dumps((function, job[1]))))
                     except OSError:
                         continue  # it has died, which reading from it will show
                 if not busy:
@@ -144,7 +165,7 @@ class _Processes:
                         f"Its worker died {ATTEMPTS} times (exit code {code}). It may be out of memory; or a "
                         'script lacks the guard if __name__ == "__main__".'
                     )
-                yield index, result
+                yield index, _from_here(result)
         finally:
             for pipe in busy.keys() & self._processes.keys():
                 self._stop(pipe)
@@ -175,11 +196,9 @@ def _serve(pipe: Any) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     while True:
         try:
-            result = _attempt(*pipe.recv())
+            result = _attempt(pipe.recv().open)
         except (EOFError, ConnectionError):
             return
-        except Exception as error:  # the task names code that this process cannot import
-            result = _failure(error)
         try:
             pipe.send(result)
         except OSError:
@@ -209,6 +228,7 @@ class _Cluster:
             logging.getLogger(__name__).warning("Waiting for workers. Start some: dask worker %s", address)
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        import cloudpickle  # unlike pickle, it sends the classes of a script whole
         from distributed import as_completed
 
         numbered, indices = enumerate(tasks), {}
@@ -216,8 +236,8 @@ class _Cluster:
 
         def submit(count: int) -> None:
             for index, task in islice(numbered, count):
-                call = _SameCode(code_version(), function, task)
-                future = self._client.submit(call, pure=False, priority=-index)
+                sealed = _Sealed(manifest(), cloudpickle.dumps((function, task)))
+                future = self._client.submit(partial(_on_cluster, sealed), pure=False, priority=-index)
                 indices[future] = index
                 finished.add(future)
 
@@ -225,25 +245,27 @@ class _Cluster:
         for future in finished:
             if future.status == "cancelled":
                 raise CrowdError("The Dask scheduler went away. Start it again, and repeat the command.")
-            yield indices.pop(future), _failure(error) if (error := future.exception()) else future.result()
+            # A task's own errors come back as values. Any other is a dead worker, or one that lacks our code.
+            if isinstance(error := future.exception(), ImportError | AttributeError):
+                raise _refused("A worker", _failure(error).message)
+            worker, result = ("", _failure(error)) if error else future.result()
+            if isinstance(result, _Refusal):
+                raise _refused(f"The worker at {worker}", result.differences)
+            yield indices.pop(future), result
             submit(1)
 
     def close(self) -> None:
         self._client.close()
 
 
-@dataclass(frozen=True)
-class _SameCode:
-    """A task that refuses a worker with other code. Being one object, Dask does not look inside it."""
+def _on_cluster(sealed: _Sealed) -> tuple[str, Any]:
+    from distributed import get_worker
 
-    version: str
-    function: Callable[[Any], Any]
-    task: Any
+    return get_worker().address, _attempt(sealed.open)
 
-    def __call__(self) -> Any:
-        if code_version() != self.version:
-            return Failure(
-                f"The worker runs code version {code_version()}, not {self.version}. Install the same crowd, "
-                f"{', '.join(NUMERICAL_PACKAGES)} on every machine, and restart the workers."
-            )
-        return _attempt(self.function, self.task)
+
+def _refused(worker: str, differences: str) -> OtherCodeError:
+    return OtherCodeError(
+        f"{worker} is refused, since its code differs from this command's ({differences}). Nothing from it "
+        "was kept. Stop it, or install the same code there and restart it. Then repeat the command."
+    )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -20,6 +20,7 @@ from experiments.batch.design import BASELINE, Range, Variant, build_variant, se
 from experiments.batch.jobs import Job
 from experiments.batch.measures import require_ranking_measure
 from experiments.batch.options import Option, dotted, read_option
+from experiments.batch.own_code import modules_of
 
 BUNDLED = Path(__file__).parents[1] / "scenarios" / "experiments"
 MAX_RUNS = 100_000
@@ -29,7 +30,7 @@ Count = Annotated[Whole, Field(ge=1)]
 
 
 class Precision(Table):
-    """Adds replications until every 95% interval of the ranking measure is within ± `half_width`."""
+    """Adds replications until the ranking measure's intervals for chance are all within ± `half_width`."""
 
     half_width: Positive
     max_replications: Count = 100
@@ -72,6 +73,7 @@ class Experiment:
         settings: The factors' values at each point of the design. Without factors, one empty table.
         variants: A scenario for each setting and option, with the options changing fastest.
         ensemble: Profiles by name, in the order in which replications take them.
+        modules: For each option, a digest of each module that its own interventions import.
     """
 
     name: str
@@ -85,6 +87,7 @@ class Experiment:
     variants: tuple[Variant, ...]
     ensemble: tuple[tuple[str, Profile], ...] = ()
     notes: tuple[str, ...] = ()
+    modules: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def variant(self, setting: int, option: str) -> Variant:
         """Return an option at a setting. Settings count from 1."""
@@ -98,7 +101,8 @@ class Experiment:
         """Return one run. Its seed and profile depend on the replication alone, which pairs the options."""
         member = self.member(replication)
         scenario = variant.with_profile(member[1]) if member else variant.scenario
-        return Job(scenario.model_copy(update={"seed": seed_of(self.seed, replication)}), variant.controls)
+        scenario = scenario.model_copy(update={"seed": seed_of(self.seed, replication)})
+        return Job(scenario, variant.controls, modules=self.modules.get(variant.option, {}))
 
 
 def bundled_experiments() -> dict[str, Path]:
@@ -175,6 +179,7 @@ def _experiment(file: _File, folder: Path, stem: str) -> Experiment:
         variants=variants,
         ensemble=_ensemble(folder / file.ensemble) if file.ensemble else (),
         notes=tuple(_overridden(options, factors)),
+        modules={variant.option: modules_of(variant.controls) for variant in variants[: len(options)]},
     )
 
 

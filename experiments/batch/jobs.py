@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from calibration.workers import code_version
+from calibration.provenance import code_version
 from crowd.errors import InputError
 from crowd.scenario.schema import Scenario
 from experiments.batch.interventions.custom import Recipe
 from experiments.batch.measures import TIME_SPENT
+from experiments.batch.own_code import require_same_modules
 
 if TYPE_CHECKING:
     from crowd.model import CrowdModel
@@ -51,18 +52,23 @@ class Referee(Protocol):
 
 @dataclass(frozen=True)
 class Job:
-    """A run. It names no file, so workers need no shared disk."""
+    """A run. It names no file, so workers need no shared disk.
+
+    Attributes:
+        modules: A digest of each module that the controls import.
+    """
 
     scenario: Scenario
     controls: tuple[Recipe, ...] = ()
     referee: Referee | None = None
+    modules: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> str:
         """A digest of all that determines the outcome. Keys stay unsorted: draws follow their order."""
         inputs = [
             code_version(),
-            code_version("experiments.batch"),
+            self.modules,
             self.scenario.to_dict(),
             [control.fingerprint for control in self.controls],
             repr(self.referee),
@@ -82,7 +88,14 @@ def objection_to(job: Job) -> str | None:
 
 
 def simulate(job: Job) -> Outcome:
-    """Run a job."""
+    """Run a job, unless its controls turn out to have loaded other code than was meant."""
+    try:
+        return _outcome(job)
+    finally:
+        require_same_modules(job.modules)
+
+
+def _outcome(job: Job) -> Outcome:
     from crowd.control.roster import expected_people
     from crowd.model import CrowdModel
 

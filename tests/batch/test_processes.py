@@ -1,16 +1,20 @@
 """Real processes: workers, a Dask cluster on loopback, and kills."""
 
 import json
+import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
 
-from calibration import workers
+from calibration import provenance, workers
 from experiments.batch import run_batch
 from experiments.batch.capacity import find_capacity
 
@@ -31,6 +35,7 @@ class Trap:
                 (self.folder / "die").unlink()
                 os.kill(os.getpid(), 9)
 """
+ROOT = Path(provenance.__file__).parents[1]
 TABLES = ("results.csv", "comparison.csv", "ranking.csv")
 RUNS = 15
 PATIENCE_S = 300  # a first run compiles the kernels
@@ -83,21 +88,32 @@ def test_two_workers_give_the_same_results_though_one_is_killed(experiment, tmp_
     assert tables(tmp_path / "out") == expected
 
 
-def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(experiment, street, tmp_path):
-    (path, expected), contact, elsewhere = experiment, tmp_path / "scheduler.json", tmp_path / "elsewhere"
-    elsewhere.mkdir()
+@pytest.fixture
+def cluster(tmp_path):
+    """Start a scheduler on loopback. Yield a client, and a function that starts a worker in a folder."""
+    distributed, contact = pytest.importorskip("distributed"), tmp_path / "scheduler.json"
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     common = (*local, "--scheduler-file", contact)
-    worker = ("dask", "worker", *common, "--nthreads", 1, "--no-nanny", "--local-directory", elsewhere)
-    with (
-        started("dask", "scheduler", *common, "--port", 0),
-        started(*worker, cwd=elsewhere) as first,
-        started(*worker, cwd=elsewhere) as second,
-    ):
+
+    def worker(folder):
+        folder.mkdir(exist_ok=True)
+        path = os.pathsep.join([str(folder), str(ROOT)])
+        flags = ("--nthreads", 1, "--no-nanny", "--local-directory", folder)
+        return started("dask", "worker", *common, *flags, cwd=folder, env=os.environ | {"PYTHONPATH": path})
+
+    with started("dask", "scheduler", *common, "--port", 0):
         wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        with pytest.importorskip("distributed").Client(address) as client:
-            client.wait_for_workers(2, timeout=PATIENCE_S)
+        with distributed.Client(json.loads(contact.read_text())["address"], set_as_default=False) as client:
+            yield client, worker
+
+
+def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(
+    experiment, cluster, street, tmp_path
+):
+    (path, expected), (client, worker) = experiment, cluster
+    address = client.scheduler.address
+    with worker(tmp_path / "elsewhere") as first, worker(tmp_path / "elsewhere") as second:
+        client.wait_for_workers(2, timeout=PATIENCE_S)
         (tmp_path / "die").touch()
         run_batch(path, tmp_path / "out", scheduler=address)
         assert tables(tmp_path / "out") == expected
@@ -107,6 +123,46 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(experim
         here = find_capacity(scenario, tmp_path / "here", runs=16, workers=1)
         there = find_capacity(scenario, tmp_path / "there", runs=16, scheduler=address)
         assert here.trials.equals(there.trials)
+
+
+def test_a_worker_with_other_code_is_refused_however_late_it_joins(
+    cli, experiment, experiment_file, cluster, tmp_path, monkeypatch
+):
+    (path, expected), (client, worker) = experiment, cluster
+    sound, edited, out = tmp_path / "sound", tmp_path / "edited", tmp_path / "out"
+    for package in provenance.PACKAGES:
+        shutil.copytree(ROOT / package, edited / package)
+    jobs = edited / "experiments" / "batch" / "jobs.py"
+    jobs.write_text(jobs.read_text("utf-8").replace("spent_s.mean()", "spent_s.mean() / 2"), "utf-8")
+    flags = ("--scheduler", client.scheduler.address, "--no-report", "--out")
+
+    with worker(sound) as first:
+        # This worker has the right packages, but its own copy of a module that an intervention imports.
+        monkeypatch.syspath_prepend(tmp_path)
+        (tmp_path / "house_rules.py").write_text("LIMIT = 1")
+        (sound / "house_rules.py").write_text("LIMIT = 2")
+        (tmp_path / "own.py").write_text("import house_rules\nclass Own:\n    def act(self, model): pass")
+        own = experiment_file('replications = 1\n[options.a]\n"own.py:Own" = {}', name="own.toml")
+        done = cli("batch", own, *flags, tmp_path / "own")
+        assert done.status == 2
+        assert "(house_rules)" in done.err
+        assert run_batch(own, tmp_path / "own", workers=1).simulated >= 1
+
+        def swap_workers():
+            wait_for((tmp_path / "hanging").exists)
+            first.kill()
+            later.enter_context(worker(edited))
+
+        (tmp_path / "hang").touch()
+        with ExitStack() as later, ThreadPoolExecutor(1) as aside:
+            aside.submit(swap_workers)
+            done = cli("batch", path, *flags, out)
+    assert done.status == 2
+    assert "is refused" in done.err
+    assert "(experiments/batch/jobs.py)" in done.err
+    (tmp_path / "hang").unlink()
+    assert 0 < run_batch(path, out, workers=1).simulated < RUNS
+    assert tables(out) == expected
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, experiment_file, tmp_path, monkeypatch):

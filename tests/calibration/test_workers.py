@@ -1,11 +1,16 @@
 import operator
 import os
+import shutil
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import pytest
 
-from calibration import workers
-from calibration.workers import Failure, code_version, open_pool
+from calibration import provenance, workers
+from calibration.provenance import OtherCodeError
+from calibration.workers import Failure, open_pool
 from crowd.errors import InputError
 
 
@@ -38,16 +43,54 @@ def test_a_senseless_number_of_workers_is_refused(count):
         pass
 
 
-def test_the_code_version_follows_the_source(tmp_path, monkeypatch):
-    (tmp_path / "versioned").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-    versions = []
-    for text in (b"a = 1\n", b"a = 1\r\n", b"a = 2\n"):
-        (tmp_path / "versioned" / "__init__.py").write_bytes(text)
-        versions.append(code_version.__wrapped__("versioned"))
-    assert versions[0] == versions[1] != versions[2]
+@pytest.fixture
+def checkout(tmp_path):
+    """Copy the three packages, and return a function that runs Python on the copy."""
+    for package in provenance.PACKAGES:
+        source = Path(provenance.__file__).parents[1] / package
+        shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def run(code):
+        options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "encoding": "utf-8"}
+        return subprocess.run([sys.executable, "-c", code], capture_output=True, check=False, **options)
+
+    return run
 
 
-def test_a_cluster_worker_with_other_code_refuses_the_task():
-    assert workers._SameCode(code_version(), abs, -1)() == 1
-    assert "Install the same crowd" in workers._SameCode("other", abs, -1)().message
+def test_the_code_version_follows_every_package_and_the_profiles(checkout, tmp_path):
+    def version_after(name, edit=lambda text: text + b"\n"):
+        (tmp_path / name).write_bytes(edit((tmp_path / name).read_bytes()))
+        return checkout(
+            "from calibration.provenance import code_version; print(code_version())"
+        ).stdout.strip()
+
+    assert (
+        version_after("crowd/model.py", lambda text: text.replace(b"\n", b"\r\n")) == workers.code_version()
+    )
+    assert version_after("experiments/scenarios/khalid.toml") == workers.code_version()
+    used = (
+        "crowd/model.py",
+        "calibration/loss.py",
+        "experiments/batch/jobs.py",
+        "crowd/scenario/profiles/lab.toml",
+    )
+    assert len({workers.code_version(), *map(version_after, used)}) == 1 + len(used)
+
+
+def test_a_module_edited_between_the_start_and_its_import_gives_no_result(checkout):
+    done = checkout(
+        "from calibration.workers import open_pool\n"
+        "open('experiments/__init__.py', 'a').write('edited = True')\n"
+        "with open_pool(1) as pool: print(list(pool.map(__import__, ['experiments'])))"
+    )
+    assert not done.stdout
+    assert "edited after this process loaded it (experiments/__init__.py)" in done.stderr
+
+
+@pytest.mark.parametrize("part", ["pandas", "experiments/scenarios/khalid.toml"])
+def test_a_worker_with_another_library_or_file_is_refused(part, monkeypatch):
+    ours = provenance.manifest()
+    assert part in ours
+    monkeypatch.setattr(workers, "manifest", lambda: ours | {part: "another"})
+    with open_pool(2) as pool, pytest.raises(OtherCodeError, match=part):
+        next(pool.map(abs, [-1]))
