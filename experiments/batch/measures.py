@@ -22,6 +22,11 @@ class Measure:
     needs_maps: bool = False
     can_rank: bool = True
 
+    @property
+    def tail(self) -> int:
+        """1 if a bad run has a high value, and -1 if it has a low one."""
+        return -1 if self.more_is_better else 1
+
     def show(self, value: float, signed: bool = False) -> str:
         """Return a value without its unit, with another decimal or two if it would round to nothing."""
         decimals = self.decimals + 2 * (0 < abs(value) < 10**-self.decimals)

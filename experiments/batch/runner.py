@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calibration.workers import Failure, Pool, code_version, open_pool
+from calibration.provenance import code_version
+from calibration.workers import Failure, Pool, open_pool
 from crowd.errors import InputError
 from crowd.files import atomic
+from experiments.batch.caveats import caveats
 from experiments.batch.compare import ALL_SETTINGS, FAILED, compare
 from experiments.batch.design import BASELINE, cell, seed_of
 from experiments.batch.experiment import Experiment, load_experiment
 from experiments.batch.jobs import MAP_COLUMN, Job, Outcome, objection_to
 from experiments.batch.measures import DELAY, TIME_SPENT
+from experiments.batch.precision import next_count, shortfall, widest
 from experiments.batch.store import FORMAT_VERSION, Store, open_store
 from experiments.batch.verdicts import headline, rank
 
 MAX_OBJECTIONS = 8
-FEWEST_TO_STOP = 4  # replications; the spread of fewer is too often small by chance
 STALE_FILES = ("report.html", "figures/*.png", "figures/*.svg")
 
 Progress = Callable[[float, float], None]
@@ -117,6 +119,7 @@ def refuse_unworkable(labelled: Iterable[tuple[str, Job]], pool: Pool, store: St
 def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -> Batch:
     variants, precision = experiment.variants, experiment.precision
     keys: list[str] = []  # by replication, then by variant
+    half_widths: list[float] = []
     planned, warnings = experiment.replications, list(experiment.notes)
 
     def tick() -> None:
@@ -130,21 +133,11 @@ def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -
         measure = experiment.measure or cost
         if precision is None:
             break
-        widest = _widest(comparison, measure)
-        if widest <= precision.half_width and planned >= min(FEWEST_TO_STOP, precision.max_replications):
+        half_widths.append(widest(comparison, measure))
+        if (wanted := next_count(precision, planned, half_widths)) == planned:
+            warnings += shortfall(precision, planned, half_widths[-1])
             break
-        if planned == precision.max_replications or (planned > 1 and np.isnan(widest)):
-            warnings.append(
-                f"The precision of ±{precision.half_width:g} was not reached in {planned} replications: "
-                + (
-                    "an interval is missing."
-                    if np.isnan(widest)
-                    else f"the widest interval is ±{widest:.3g}."
-                )
-            )
-            break
-        # The steps depend on the results alone, so any number of workers stops at the same place.
-        planned = min(max(planned * 3 // 2, planned + 2), precision.max_replications)
+        planned = wanted
 
     costs = comparison[(comparison["option"] == BASELINE) & (comparison["measure"] == cost)]
     costs = costs[costs["setting"] != ALL_SETTINGS]
@@ -158,7 +151,7 @@ def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -
         ranking=rank(results, comparison, measure, cost),
         busiest=busiest,
         maps={option: _mean_map(own, store) for option, own in shown.items()},
-        warnings=(*warnings, *_unfinished(results, experiment)),
+        warnings=(*warnings, *caveats(results, experiment)),
         notes=_run_notes({option: store.outcome(own[0]) for option, own in shown.items()}),
         simulated=store.simulated,
     )
@@ -203,12 +196,6 @@ def _cost_measure(results: pd.DataFrame) -> str:
     return TIME_SPENT if statuses == {"cleared"} else DELAY
 
 
-def _widest(comparison: pd.DataFrame, measure: str) -> float:
-    rows = comparison[comparison["measure"] == measure]
-    low, high = ("low", "high") if rows["option"].nunique() > 1 else ("mean_low", "mean_high")
-    return float((rows[high] - rows[low]).max(skipna=False) / 2)
-
-
 def _mean_map(keys: list[str], store: Store) -> pd.DataFrame:
     total, count = np.zeros((0, 3)), 0
     for outcome in map(store.outcome, keys):
@@ -216,17 +203,6 @@ def _mean_map(keys: list[str], store: Store) -> pd.DataFrame:
             total = total + outcome.squares * (0, 0, 1) if count else outcome.squares
             count += 1
     return pd.DataFrame(total / (1, 1, max(count, 1)), columns=["x", "y", MAP_COLUMN])
-
-
-def _unfinished(results: pd.DataFrame, experiment: Experiment) -> list[str]:
-    cut_short = int((results["status"] == "time_limit").sum())
-    if not cut_short or experiment.variants[0].scenario.site.period_m:
-        return []
-    return [
-        f"{cut_short:,} of {len(results):,} runs ended with people still on their way. Their time counts "
-        "only until then, which understates the cost of a queue that is still there. To count it all, let "
-        "the demand end and raise duration_s."
-    ]
 
 
 def _run_notes(firsts: Mapping[str, Outcome | Failure]) -> tuple[str, ...]:

@@ -1,4 +1,6 @@
+import importlib
 import json
+import sys
 from dataclasses import dataclass
 
 import pandas as pd
@@ -73,8 +75,28 @@ def test_only_runs_whose_inputs_changed_are_made_again(experiment_file, street, 
     for above in (100, 200):
         (tmp_path / "own.py").write_text(CRASHES.replace("self.above:", f"{above}:"))
         assert simulated('replications = 2\n[options.a]\n"own.py:Crash" = { above = 0 }') == 2
-    monkeypatch.setattr(jobs, "code_version", lambda package="": "edited")
+    monkeypatch.setattr(jobs, "code_version", lambda: "edited")
     assert simulated() == 2
+
+
+def test_runs_are_made_again_when_a_module_that_an_intervention_imports_changes(
+    experiment_file, tmp_path, monkeypatch
+):
+    (tmp_path / "site_rules").mkdir()
+    (tmp_path / "site_rules" / "limits.py").write_text("LIMIT = 1")
+    (tmp_path / "go_between.py").write_text("import site_rules.limits")
+    (tmp_path / "own.py").write_text(f"import go_between\n{CRASHES}")
+    monkeypatch.syspath_prepend(tmp_path)
+    path = experiment_file('replications = 1\n[options.a]\n"own.py:Crash" = { above = 100 }')
+
+    def simulated():
+        return run_batch(path, tmp_path / "out", workers=1).simulated
+
+    assert [simulated(), simulated()] == [2, 0]
+    (tmp_path / "site_rules" / "limits.py").write_text("LIMIT = 20")
+    assert simulated() == 0  # this process still runs what it loaded
+    importlib.reload(sys.modules["site_rules.limits"])
+    assert simulated() == 1
 
 
 def test_a_failed_run_is_recorded_and_the_rest_go_on(cli, experiment_file, tmp_path):
@@ -144,6 +166,24 @@ def test_a_python_object_changes_the_scenario_and_starts_each_run_afresh(street,
         {"scenario": street(), "replications": 2, "options": options}, tmp_path, workers=1
     ).results
     assert (results["exited"] > 0).tolist() == [True, True, False, False]
+
+
+def test_an_ensemble_shows_its_spread_apart_once_each_profile_has_run_twice(
+    cli, experiment_file, street, tmp_path
+):
+    (tmp_path / "fit").mkdir()
+    for speed in (0.8, 1.0, 1.4):
+        profile = crowd.load_profile("makkah").model_copy(update={"free_speed_m_s": speed})
+        crowd.scenario.profile.save_profile(profile, tmp_path / "fit" / f"{speed}.toml")
+    path = experiment_file('ensemble = "fit"\n[options.wide]\nwiden = { by_m = 2 }', street(200))
+    once = cli("batch", path, "--replications", 3, "--workers", 1, "--no-report", "--out", tmp_path)
+    assert "cannot be told apart" in once.out
+    assert "--replications 6" in once.out
+    twice = cli("batch", path, "--replications", 6, "--workers", 1, "--out", tmp_path)
+    assert "over the calibration's 3 profiles" in twice.out
+    assert "cannot be told apart" not in twice.out
+    assert "Chance alone" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert pd.read_csv(tmp_path / "ranking.csv")["calibration_low"].notna().all()
 
 
 def test_the_page_has_the_verdict_maps_and_replay_and_keeps_names_as_text(cli, experiment_file, tmp_path):

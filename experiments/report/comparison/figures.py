@@ -1,18 +1,20 @@
 """The comparison page's figures. Each is None if it would have nothing to show."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crowd.scenario.base import as_line, is_number
 from crowd.site.layout import walkable_area
 from experiments.batch.design import BASELINE, cell
+from experiments.batch.evidence import direction
 from experiments.batch.measures import CROWDED, MEASURES, TIME_SPENT
 from experiments.batch.runner import Batch
-from experiments.batch.verdicts import direction
 from experiments.report import style
 from experiments.report.map_layers import draw_layer, layer_key
 from experiments.report.style import short
@@ -40,9 +42,7 @@ def differences(batch: Batch) -> Figure | None:
     for axes, name in zip(panels, names, strict=True):
         axes.axvline(0, color=style.INK, linewidth=0.8)
         for row in rows[rows["measure"] == name].to_dict("records"):
-            place, colour = options.index(row["option"]), SENSE_COLOURS[direction(row)]
-            axes.plot([row["low"], row["high"]], [place, place], color=colour, linewidth=2)
-            axes.plot(row["difference"], place, "o", color=colour, markersize=4.5)
+            _draw_difference(axes, row, options.index(row["option"]))
         axes.set_title(MEASURES[name].label, size=9.5)
         axes.set_xlabel(f"Change, {MEASURES[name].unit}")
         axes.grid(axis="y", color=style.FAINT)
@@ -50,6 +50,16 @@ def differences(batch: Batch) -> Figure | None:
     panels[0].set_yticks(range(len(options)), map(short, options))
     panels[0].set_ylim(len(options) - 0.5, -0.5)
     return figure
+
+
+def _draw_difference(axes: Axes, row: Mapping[str, Any], place: int) -> None:
+    colour, apart = SENSE_COLOURS[direction(row)], not math.isnan(row["calibration_low"])
+    line: dict[str, Any] = {"color": colour, "solid_capstyle": "butt"}
+    axes.plot([row["low"], row["high"]], [place, place], linewidth=0.8 if apart else 2, **line)
+    if apart:
+        axes.plot([row["calibration_low"], row["calibration_high"]], [place] * 2, lw=11, alpha=0.25, **line)
+        axes.plot([row["chance_low"], row["chance_high"]], [place] * 2, linewidth=3, **line)
+    axes.plot(row["difference"], place, "o", color=colour, markersize=4.5, markerfacecolor="white")
 
 
 @style.styled()
@@ -77,13 +87,13 @@ def against_factors(batch: Batch) -> Figure | None:
             apart = (number - (len(options) - 1) / 2) * DODGE * np.ptp(x)
             own = rows[rows["option"] == option].iloc[order]
             look: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 1.2}
-            axes.errorbar(
-                x[order] + apart,
-                own["mean"],
-                own["mean_high"] - own["mean"],
-                fmt="o-" if joined else "o",
-                **look,
-            )
+            at, parted = x[order] + apart, own["mean_calibration_low"].notna().any()
+            ends = own[["mean_chance_low", "mean_chance_high"] if parted else ["mean_low", "mean_high"]]
+            reach = ends.sub(own["mean"], axis=0).abs().to_numpy().T
+            axes.errorbar(at, own["mean"], reach, fmt="o-" if joined else "o", **look)
+            if parted:
+                spread = own["mean_calibration_low"], own["mean_calibration_high"]
+                axes.vlines(at, *spread, color=colour, linewidth=7, alpha=0.25)
         if not numeric:
             axes.set_xticks(
                 range(len(labels)), [short(str(label)) for label in labels], rotation=20, ha="right"

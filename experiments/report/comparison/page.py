@@ -8,12 +8,13 @@ import pandas as pd
 
 from calibration.workers import Failure, Pool, open_pool
 from crowd.result import Result
-from experiments.batch.compare import ALL_SETTINGS, FAILED
+from experiments.batch.compare import ALL_SETTINGS, FAILED, STALLED
 from experiments.batch.design import BASELINE, describe_setting
+from experiments.batch.evidence import direction
 from experiments.batch.jobs import Job
 from experiments.batch.measures import MEASURES, Measure
 from experiments.batch.runner import Batch
-from experiments.batch.verdicts import direction, leader
+from experiments.batch.verdicts import leader
 from experiments.report.comparison import figures
 from experiments.report.page import MISSING, PageFigure, embed_figure, write_page
 from experiments.report.replay.player import Replay, embed_replay
@@ -37,13 +38,16 @@ def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
         for number, setting in enumerate(experiment.settings[:MOST_SETTINGS], 1)
         if overall == ALL_SETTINGS
     ]
-    troubles = results[results["status"].isin([FAILED, "stalled"])]
+    troubles = results[results["status"].isin([FAILED, STALLED])]
     return write_page(
         out / "report.html",
         "comparison.html",
         title=experiment.name,
         batch=batch,
         measure=MEASURES[batch.measure],
+        apart=_is_apart(batch),
+        mixed=bool(batch.comparison["members"].any()) and not _is_apart(batch),
+        overloaded=bool(batch.overall["overloaded"].any()),
         replications=int(results["replication"].max()),
         ranking=_ranking(batch, overall),
         measures=list(_measures(batch, overall)),
@@ -58,12 +62,15 @@ def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
     )
 
 
+def _is_apart(batch: Batch) -> bool:
+    """Return whether the batch tells chance and the calibration's spread apart."""
+    return bool(batch.comparison["mean_calibration_low"].notna().any())
+
+
 def _ranking(batch: Batch, setting: int) -> list[dict[str, Any]]:
     measure = MEASURES[batch.measure]
     return [
-        row
-        | {"description": batch.experiment.options[row["option"]]}
-        | {"shown": _shown(measure, row["mean"]), "change": _change(measure, row)}
+        row | {"description": batch.experiment.options[row["option"]]} | _figures_of(measure, row)
         for row in batch.ranking[batch.ranking["setting"] == setting].head(MOST_OPTIONS).to_dict("records")
     ]
 
@@ -74,24 +81,28 @@ def _measures(batch: Batch, setting: int) -> Iterator[dict[str, Any]]:
         measure, by_option = MEASURES[name], {row["option"]: row for row in rows.to_dict("records")}
         if rows["mean"].notna().any():
             cells = [
-                {"option": option, "shown": _shown(measure, by_option[option]["mean"])}
-                | {"change": _change(measure, by_option[option]), "sense": direction(by_option[option])}
+                {"option": option, "sense": direction(by_option[option])}
+                | _figures_of(measure, by_option[option])
                 for option in order
             ]
             yield {"name": name, "label": measure.label, "unit": measure.unit, "rows": cells}
 
 
-def _shown(measure: Measure, value: float) -> str:
-    return MISSING if pd.isna(value) else measure.show(value)
-
-
-def _change(measure: Measure, row: dict[str, Any]) -> str:
+def _figures_of(measure: Measure, row: dict[str, Any]) -> dict[str, str]:
+    cells = {"shown": MISSING if pd.isna(row["mean"]) else measure.show(row["mean"])}
     if row["option"] == BASELINE:
-        return ""
-    if pd.isna(row["difference"]):
-        return MISSING
-    change, low, high = (measure.show(row[name], signed=True) for name in ("difference", "low", "high"))
-    return change if pd.isna(row["low"]) else f"{change} ({low} to {high})"
+        return cells | dict.fromkeys(("change", "chance", "calibration"), "")
+    change = MISSING if pd.isna(row["difference"]) else measure.show(row["difference"], signed=True)
+    return cells | {
+        "change": change if pd.isna(row["low"]) else f"{change} ({_span(measure, row, '')})",
+        "chance": _span(measure, row, "chance_"),
+        "calibration": _span(measure, row, "calibration_"),
+    }
+
+
+def _span(measure: Measure, row: dict[str, Any], interval: str) -> str:
+    ends = [row[interval + end] for end in ("low", "high")]
+    return MISSING if pd.isna(ends[0]) else " to ".join(measure.show(end, signed=True) for end in ends)
 
 
 def _trouble(batch: Batch, row: dict[str, Any]) -> list[Any]:
@@ -106,13 +117,19 @@ def _trouble(batch: Batch, row: dict[str, Any]) -> list[Any]:
 
 
 def _figures(batch: Batch, folder: Path) -> Iterator[tuple[str, PageFigure]]:
+    bars = "Bars are 95% intervals."
+    if _is_apart(batch):
+        bars = "A solid bar is the 95% interval for chance, and a pale band the spread over the calibration."
+    elif batch.comparison["members"].any():
+        bars = "Bars are 95% intervals for chance and the calibration together."
+    both = " The thin line is the 95% interval for both." * _is_apart(batch)
     drawings = {
         "differences": (
             figures.differences,
-            "Paired differences from the baseline, with 95% intervals. Blue is an improvement, "
-            "red a loss, and grey not detectable.",
+            f"Paired differences from the baseline. {bars}{both} Blue lies wholly on the better side, and "
+            "red on the worse. Only the verdicts allow for the number of comparisons.",
         ),
-        "factors": (figures.against_factors, "The ranking measure at each setting, with 95% intervals."),
+        "factors": (figures.against_factors, f"The ranking measure at each setting. {bars}"),
         "maps": (
             figures.maps,
             "The density grade in each spot's worst minute, averaged over the runs, on one scale. People "
