@@ -1,29 +1,14 @@
 import math
 
-import ezdxf
 import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crowd.errors import InputError
-from crowd.site.plans import PlanOptions, load_plan
+from crowd.site.plans import load_plan
 from crowd.site.plans.outlines import join_lines
-
-ROOM = [(0, 0), (20, 0), (20, 10), (0, 10)]
-
-
-class Sheet:
-    def __init__(self, folder, version="R2013"):
-        self.path, self.document = folder / "plan.dxf", ezdxf.new(version)
-        self.space = self.document.modelspace()
-
-    def outline(self, points, layer="walkable", close=True):
-        self.space.add_lwpolyline(points, format="xyb", close=close, dxfattribs={"layer": layer})
-
-    def load(self, **options):
-        self.document.saveas(self.path)
-        return load_plan(self.path.name, PlanOptions(**options), self.path.parent)
+from tests.site.plans.sheets import ROOM, Sheet
 
 
 @pytest.fixture
@@ -168,13 +153,3 @@ def test_sides_join_in_any_order_and_direction(order, flips):
     closed, chains = join_lines([corners[at : at + 2][:: -1 if flips[at] else 1] for at in order])
     assert not chains
     assert closed[0].equals(octagon)
-
-
-def test_the_entrance_drawing_gives_its_wkt(measured_data):
-    folder, name = measured_data / "plans", "SiB2023_entrance_jupedsim"
-    wkt = load_plan(f"{name}.wkt", folder=folder).area
-    plain = load_plan(f"{name}.dxf", folder=folder)
-    assert plain.area.area == pytest.approx(wkt.area, rel=0.001)
-    assert all(any(word in note for note in plain.notes) for word in ("entranceGates", "222 items"))
-    gated = load_plan(f"{name}.dxf", PlanOptions(obstacle_layers=["jps-obstacles", "entranceGates"]), folder)
-    assert gated.area.symmetric_difference(wkt).area < 0.001
