@@ -13,6 +13,7 @@ from crowd.scenario.patch import patched
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout, walkable_area
 from crowd.site.plans import Plan, PlanOptions, is_plan, is_wkt, load_plan
+from crowd.site.plans.layers import LayerError
 
 # A scenario must have a duration, and one made only to draw a site is never run.
 _ANY_DURATION = {"duration_s": 60}
@@ -78,10 +79,7 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
                 site["walkable"], validated(PlanOptions, site.get("plan", {}), "site.plan"), folder
             )
         except InputError as error:
-            if isinstance(source, str):
-                raise InputError(f"{label}: {error}") from error
-            hint = " Here, give such a key as --set site.plan.KEY=VALUE." if "site.plan" in str(error) else ""
-            raise InputError(f"{error}{hint}") from error
+            raise _in_context(error, label if isinstance(source, str) else None) from error
     label = label if isinstance(source, str) else source["name"]
     try:
         reading = Reading(label, load_scenario(source, changes), plan)
@@ -94,6 +92,16 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
     with naming(label):
         walkable_area(reading.scenario.site)
     return reading
+
+
+def _in_context(error: InputError, scenario: str | None) -> InputError:
+    """Return a plan's error under its scenario's name, or for a bare plan with the way to give options."""
+    problem = error.problem if isinstance(error, LayerError) else str(error)
+    if scenario:
+        problem = f"{scenario}: {problem}"
+    elif "site.plan" in problem:
+        problem += " Here, give such a key as --set site.plan.KEY=VALUE, in single quotes if it is a list."
+    return LayerError(problem, error.layers) if isinstance(error, LayerError) else InputError(problem)
 
 
 def _is_manifest(path: Path) -> bool:

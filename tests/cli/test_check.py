@@ -1,12 +1,20 @@
 import json
+import re
+from pathlib import Path
 
+import numpy as np
 import pytest
+import shapely
 
 import crowd
 from crowd.site.plans import load_plan
+from crowd.site.plans.layers import Layer
+from experiments.checking import read_site
 from experiments.report import style
+from experiments.report.layers_figure import layers_figure
 from experiments.report.site_figure import draw_site
 
+CASES = Path(__file__).parents[1] / "cases" / "files"
 ROOM = "POLYGON ((0 0, 20 0, 20 10, 0 10, 0 0))"
 SITE = 'name = "باب $\\\\frac$ [b]"\nduration_s = 60\n[site]\nwalkable = "room.wkt"\n'
 EXIT = '[[exits]]\nname = "$\\\\x$"\narea = [19, 0, 20, 10]\n'
@@ -80,3 +88,51 @@ def test_everything_on_a_site_is_named_where_it_is():
         (14, 5),
     ]
     assert {"Source", "Exit", "Gate", "Zone", "Observer"} <= {handle.get_label() for handle in key}
+
+
+@pytest.mark.parametrize(
+    ("name", "area_m2"),
+    [
+        ("invisible", 399),
+        ("xclip", 368),
+        ("frozen-insert", 400),
+        ("hatch-island", 385),
+        ("wide-polyline", 340),
+        ("overshoot-island", 376),
+        ("rooms-and-doors", 50),
+    ],
+)
+def test_a_drawing_gives_the_area_that_cad_shows(name, area_m2):
+    changes = {"site.plan.layers": ["Room_1", "Room_2", "Doors"]} if name == "rooms-and-doors" else {}
+    assert f": {area_m2}.0 m² walkable" in read_site(str(CASES / f"{name}.dxf"), changes).describe()[0]
+
+
+def test_unclear_layers_are_drawn_and_the_suggested_setting_works(cli, tmp_path):
+    command = ("check", CASES / "rooms-and-doors.dxf", "--out", tmp_path)
+    refused = cli(*command)
+    assert refused.status == 2
+    assert str(tmp_path / "layers.png") in refused.err
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["layers.png", "layers.svg"]
+    done = cli(*command, "--set", re.search(r"site\.plan\.layers=\[.*?\]", refused.err).group())
+    assert (done.status, "50.0 m²" in done.out) == (0, True)
+
+
+def test_a_run_with_unclear_layers_points_to_the_check_that_draws_them(cli, check, tmp_path):
+    checked = check(SITE.replace("room.wkt", (CASES / "rooms-and-doors.dxf").as_posix()) + EXIT + SOURCE)
+    assert (checked.status, "site.toml" in checked.err, "layers.png" in checked.err) == (2, True, True)
+    run = cli("run", tmp_path / "site.toml", "--out", tmp_path / "run")
+    assert (run.status, "`crowd check`" in run.err) == (2, True)
+
+
+def test_every_layer_has_a_panel_under_its_own_name():
+    names = ["$\\frac$", "الأبواب", "_old", "stray"]
+    layers = {name: Layer(lines=[np.array([(0, at), (9, at + 1)])] * 9) for at, name in enumerate(names)}
+    layers["_old"].hidden = True
+    layers["stray"] = Layer(fills=[shapely.box(1e6, 0, 1e6 + 1, 1)])
+    figure = layers_figure("plan.dxf", layers)
+    texts = [text.get_text() for text in figure.axes[0].texts]
+    captions = dict(zip(texts[1::2], texts[2::2], strict=True))
+    assert set(captions) == set(names)
+    assert captions["_old"] == "9 items, 9.0 × 1.0 m, off or frozen"
+    assert captions["stray"].endswith("far away")
+    assert style.figure_bytes(figure, "png").startswith(b"\x89PNG")
