@@ -141,6 +141,15 @@ def test_a_jam_is_not_sped_up_to_make_it_walk(tmp_path, fps):
     assert_same_walks(read_tracks(save(tmp_path, table, "frame id x y"), fps, "m"), table)
 
 
+def test_a_rate_that_times_confirm_is_never_doubted(tmp_path):
+    table = plaza(speed=1.3).assign(time=lambda rows: 10 * rows.time)
+    assert_same_walks(read_tracks(save(tmp_path, table, "id frame time x y", "id frame t x/m y/m")), table)
+
+
+def test_a_comment_may_give_the_rate_of_the_rows(tmp_path):
+    assert_same_walks(read_tracks(save(tmp_path, plaza(), "frame id x y", "2.5 fps"), unit="m"), plaza())
+
+
 def test_a_rate_that_can_mean_two_things_is_asked_about():
     with pytest.raises(InputError, match=r"--frame-step 10 for .* 0\.50 m/s, or --frame-step 1 .* 0\.05 m/s"):
         read_tracks(ETH_ORDER, 1, "m")

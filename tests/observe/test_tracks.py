@@ -68,6 +68,16 @@ LAYOUTS = {
         text("who,frame,east,y", "{i},{f},{x},{y}"),
         {"fps": 30, "unit": "m", "columns": {"id": "who", "x": "east"}},
     ),
+    "quoted": (text("", '"{i}"\t"{f}"\t"{x}"\t"{y}"'), {"fps": 30, "unit": "m"}),
+    "titled": (text("North gate, 30 fps\n\nSecond take", "{i}\t{f}\t{x}\t{y}"), {"unit": "m"}),
+    "titled header": (text("North gate\nframe id x y", "{f} {i} {x} {y}"), {"fps": 30, "unit": "m"}),
+    "matlab comments": (text("% fps: 30\n% id frame x/m y/m", "{i} {f} {x} {y}"), {}),
+    "comment over csv": (text("#site,take,who,fps=30\nid,frame,x,y", "{i},{f},{x},{y}"), {"unit": "m"}),
+    "empty cell": ("1\t9\t\t1.25\n" + text("", "{i}\t{f}\t{x}\t{y}"), {"fps": 30, "unit": "m"}),
+    "foreign spaced header": (
+        text("wer bild x y", "{i} {f} {x} {y}"),
+        {"fps": 30, "unit": "m", "columns": {"id": "wer", "frame": "bild"}},
+    ),
     "rows twice": (BARE + BARE, {"fps": 30, "unit": "cm"}),
 }
 

@@ -88,7 +88,7 @@ def case_for_swapping(at: Mapping[str, int], values: Values) -> int:
     given, swapped = walks(ids, frame, x, y), walks(frame, ids, x, y)
     case = _evidence(swapped, given) - _evidence(given, swapped)
     # Being the less rough of two readings is no proof: tracks run on, or else their steps are very short.
-    rough = swapped.swerve > swapped.step / 2 and given.step < 5 * swapped.step
+    rough = swapped.swerve > swapped.step and given.step < 5 * swapped.step
     return case if len(ids) >= FEWEST_ROWS and not rough else min(case, CERTAIN - 1)
 
 

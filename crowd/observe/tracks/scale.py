@@ -67,7 +67,7 @@ def _frame_step(tracks: Tracks, found: Found, notes: list[str]) -> int:
     Where a file keeps every tenth frame of a video, people quote either rate: the video's or the rows'.
     """
     stride, fps = frame_stride(tracks), tracks.fps
-    if stride is None or stride == 1:
+    if stride is None or stride == 1 or (fps == found.fps and not found.fps_in_words):
         return 1
     usual, brisk = np.percentile(speeds_m_s(tracks), [50, 75])
     facts = f"frame numbers step by {stride}"

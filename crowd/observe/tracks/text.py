@@ -21,6 +21,7 @@ from crowd.observe.tracks.tracks import MAX_BYTES, MAX_ROWS, PER_METRE, Found
 
 FORMAT_VERSION = 1
 HEAD_LINES = 500
+MAX_TITLES = 10
 # These start a comment above the rows. Among the rows, only # does.
 COMMENT_MARKS = ("#", "%", "//")
 
@@ -44,12 +45,14 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
         encoding = unicode_encoding(binary.read(4))
     with path.open(encoding=encoding, errors="replace") as file:
         head = [line.strip() for line in islice(iter(lambda: file.readline(10_000), ""), HEAD_LINES)]
-    comments = [line for line in head if line.startswith(COMMENT_MARKS)]
+    filled = [(at, line) for at, line in enumerate(head) if line and not line.startswith(COMMENT_MARKS)]
+    titles = _titles([line for _, line in filled])
+    comments = [line for line in head if line.startswith(COMMENT_MARKS)] + titles
+    filled = filled[len(titles) :]
     if (version := _VERSION.search("\n".join(comments))) and int(version[1]) != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version[1]}; this release reads {FORMAT_VERSION}. Upgrade crowd."
         )
-    filled = [(at, line) for at, line in enumerate(head) if line and not line.startswith(COMMENT_MARKS)]
     if not filled:
         raise InputError("there are no positions in it.")
     number, line = filled[0]
@@ -63,13 +66,37 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
     else:
         under_comments = any(head[:number]) and _names_columns(_split_header(line))
         found = _read_table(path, number + 1 if under_comments else None, chosen)
+    if titles:
+        found.notes.append(f"The lines above line {number + 1} are taken as a title.")
+    _add_stated(found, comments)
+    return found
+
+
+def _add_stated(found: Found, comments: list[str]) -> None:
     rates = [match for comment in comments if (match := _FPS.search(comment))]
     if rates and not found.timed:
         found.fps = float((rates[0][1] or rates[0][2]).replace(",", "."))
+        found.fps_in_words = True
     units = {UNIT_WORDS.get(word.lower()) for line in comments for word in _UNIT.findall(line)}
     if len(units := units & set(PER_METRE)) == 1:
         found.unit = found.unit or units.pop()
-    return found
+
+
+def _titles(lines: list[str]) -> list[str]:
+    """Return the first lines, if they stand above rows of numbers and do not head their columns."""
+    first = next((at for at, line in enumerate(lines[: MAX_TITLES + 1]) if _is_row(line)), 0)
+    if not first:
+        return []
+    separator = next((mark for mark in "\t;,|" if mark in lines[first]), None)
+    if separator is None and _names_columns(_split_header(lines[first - 1])):
+        return lines[: first - 1]
+    width = len(lines[first].split(separator))
+
+    def could_head(line: str) -> bool:
+        cells = [cell for cell in line.split(separator) if cell.strip()]
+        return len(cells) in (width - 1, width) or sum(map(bool, map(role_of, _split_header(line)))) > 1
+
+    return [] if any(map(could_head, lines[:first])) else lines[:first]
 
 
 def _split_header(line: str) -> list[str]:
@@ -77,7 +104,7 @@ def _split_header(line: str) -> list[str]:
 
 
 def _is_row(line: str) -> bool:
-    return sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r"[\s;,]+", line)) >= 3
+    return sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r'[\s;,"]+', line)) >= 3
 
 
 def _is_plain_header(line: str, below: list[tuple[int, str]], commented: bool) -> bool:
@@ -94,12 +121,22 @@ def _names_columns(headers: Sequence[str]) -> bool:
     return {"id", "x", "y"} <= set(roles) and roles[0] is not None and roles[1] is not None
 
 
+def _separator(lines: list[str]) -> str:
+    if ";" in lines[0]:
+        return ";"
+    if re.match(r"[^\s,]+\s*,\s*[^\s,]+\s*,", lines[0]):
+        return ","
+    # Tabs may merely align the values. They part cells where that shows some to be empty.
+    tabs, values = ({line.count("\t") for line in lines}, {len(line.split()) for line in lines})
+    return "\t" if len(tabs) == 1 and tabs != {0} and len(values) > 1 else r"\s+"
+
+
 def _plain_cells(path: Path, encoding: str, lines: list[tuple[int, str]], headers: list[str]) -> Cells:
     """Read bare rows of numbers, of which there may be far more than the table reader takes."""
     if not lines:
         raise InputError("there are no positions in it.")
     skip, first = lines[0]
-    separator = ";" if ";" in first else "," if re.match(r"[^\s,]+\s*,\s*[^\s,]+\s*,", first) else r"\s+"
+    separator = _separator([line for _, line in lines])
     width = len(re.split(separator, first.partition("#")[0].strip().rstrip(",;")))
     if width < len(JUELICH_ORDER):
         raise InputError(f"line {skip + 1} has {width} values. Each needs id, frame, x and y.")

@@ -60,6 +60,7 @@ class Found:
 
     table: pd.DataFrame
     fps: float | None = None
+    fps_in_words: bool = False  # a comment gives it, and may mean the rate of the rows
     unit: str | None = None
     heights_in_metres: bool = False
     timed: bool = False  # the frames were made from a column of times
