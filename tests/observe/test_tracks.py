@@ -78,6 +78,10 @@ LAYOUTS = {
         text("wer bild x y", "{i} {f} {x} {y}"),
         {"fps": 30, "unit": "m", "columns": {"id": "wer", "frame": "bild"}},
     ),
+    "foreign commented header": (
+        text("%bild,x,y,wer", "{f},{x},{y},{i}"),
+        {"fps": 30, "unit": "m", "columns": {"id": "wer", "frame": "bild"}},
+    ),
     "rows twice": (BARE + BARE, {"fps": 30, "unit": "cm"}),
 }
 

@@ -59,10 +59,7 @@ def read_text_tracks(path: Path, chosen: Mapping[str, str]) -> Found:
     if _is_plain_header(line, filled[1:], bool(comments)):
         found = positions(_plain_cells(path, encoding, filled[1:], _split_header(line)), chosen)
     elif _is_row(line):
-        named = (_split_header(comment) for comment in reversed(comments))
-        found = positions(
-            _plain_cells(path, encoding, filled, next(filter(_names_columns, named), [])), chosen
-        )
+        found = positions(_plain_cells(path, encoding, filled, _commented_header(comments, chosen)), chosen)
     else:
         under_comments = any(head[:number]) and _names_columns(_split_header(line))
         found = _read_table(path, number + 1 if under_comments else None, chosen)
@@ -101,6 +98,13 @@ def _titles(lines: list[str]) -> list[str]:
 
 def _split_header(line: str) -> list[str]:
     return [name for name in re.split(r"[\s,;]+(?![\s\[(])", line.lstrip("#%/ \t")) if name]
+
+
+def _commented_header(comments: list[str], chosen: Mapping[str, str]) -> list[str]:
+    """Return the last comment that names the columns, by known names or by those that the user chose."""
+    wanted = {name for name in chosen.values() if not name.isdecimal()} - set(JUELICH_ORDER)
+    named = map(_split_header, reversed(comments))
+    return next((names for names in named if _names_columns(names) or (wanted and wanted <= set(names))), [])
 
 
 def _is_row(line: str) -> bool:

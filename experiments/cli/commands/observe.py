@@ -125,7 +125,7 @@ def _read_plan(walkable: str | None, settings: list[str]) -> tuple["Geometry | N
     try:
         reading = read_site(walkable, dict(map(parse_setting, settings)))
     except InputError as error:
-        raise InputError(f"--walkable: {error}") from error
+        raise InputError(f"--walkable takes a plan, a scenario, WKT or {BOX}. {error}") from error
     site = reading.scenario.site
     return walkable_area(site), list(
         reading.plan.notes if reading.plan and reading.plan.notes else site.notes
