@@ -19,6 +19,8 @@ PANEL_IN = 2.6
 LEAST_WIDTH_IN = 10.0
 CAPTION_IN = 0.5
 TITLE_IN = 0.6
+# A shorter line might not show, and gets a dot.
+LEAST_LINE_IN = 0.01
 # More would make the picture too large to open.
 MOST_PANELS = 400
 # The faint copies of the whole drawing hold about this many points in all.
@@ -84,6 +86,7 @@ class _Panel:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(np.array(areas, dtype=object))))
         self._patch(rings, facecolor=colour, alpha=0.3, linewidth=0)
         self.draw(lines, edgecolor=colour, linewidth=1.1, capstyle="round")
+        self._dot_the_tiny(shapely.get_parts(lines), colour)
         x0, y0, x1, y1 = lines.bounds
         facts = [counted(layer.size, "item"), f"{x1 - x0:,.1f} × {y1 - y0:,.1f} m"]
         facts += ["off or frozen"] * layer.hidden + ["far away"] * elsewhere
@@ -99,6 +102,13 @@ class _Panel:
         seen = shapely.clip_by_rect(lines, *self._seen)
         self._patch(shapely.simplify(simple_parts(seen), 0.002 / self._scale), fill=False, **look)
 
+    def _dot_the_tiny(self, lines: np.ndarray, colour: str) -> None:
+        tiny = lines[shapely.length(lines) * self._scale < LEAST_LINE_IN]
+        starts = shapely.get_coordinates(shapely.clip_by_rect(shapely.get_point(tiny, 0), *self._seen))
+        if len(starts):
+            places = np.unique(((starts - self._middle_m) * self._scale + self._middle_in).round(2), axis=0)
+            self._axes.plot(*places.T, ".", color=colour, markersize=2, scalex=False, scaley=False)
+
     def _patch(self, lines: np.ndarray, **look: object) -> None:
         points, line = shapely.get_coordinates(lines, return_index=True)
         if len(points):
@@ -110,7 +120,7 @@ class _Panel:
 def _frame(lines: np.ndarray) -> Box:
     """Return the box round all lines but strays."""
     boxes = shapely.bounds(lines)
-    few = len(boxes) // 20 + (len(boxes) > 10)
+    few = len(boxes) // 20 + (len(boxes) > 3)
     low, high = np.sort(boxes[:, :2], axis=0)[few], np.sort(boxes[:, 2:], axis=0)[-1 - few]
     reach = STRAY_FACTOR * (high - low).max()
     near = boxes[((boxes[:, 2:] >= low - reach) & (boxes[:, :2] <= high + reach)).all(axis=1)]

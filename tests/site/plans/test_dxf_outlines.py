@@ -47,6 +47,26 @@ def test_rough_corners_close_a_floor_and_an_island(tmp_path_factory, beyond, ang
     assert (area.area, area.geom_type) == (pytest.approx(176, abs=0.03), "Polygon")
 
 
+def test_a_short_barrier_on_a_rough_kiosk_is_no_overshoot(sheet):
+    sheet.outline(ROOM)
+    sheet.lines(box(3, 2, 7, 8), "walls", close=True, beyond=0.1)
+    sheet.lines([(7, 5), (7.8, 5)], "walls")
+    assert sheet.area() == pytest.approx(176 - 0.8 * 0.2)
+
+
+def test_an_obstacle_that_takes_most_of_the_floor_is_noted(sheet):
+    sheet.outline(ROOM)
+    sheet.outline(box(0, 0, 18, 10), "walls")
+    assert noted(sheet.load(), "covers over half of the floor")
+
+
+def test_too_small_a_unit_is_not_blamed_on_the_outlines(sheet):
+    sheet.document.units = 4
+    sheet.lines(ROOM, close=True, beyond=0.1)
+    with pytest.raises(InputError, match=r"only 0\.02 by 0\.01 m.*site\.plan\.unit"):
+        sheet.load()
+
+
 def test_a_closed_gap_is_noted_and_a_doorway_is_not_closed(sheet):
     sheet.lines([(5.15, 0), *ROOM[1:], (0, 0), (5, 0)])
     assert noted(sheet.load(), "1 gap of up to 0.2 m between lines closed, at (5.08, 0.00)")
@@ -92,6 +112,7 @@ def test_an_outline_inside_another_layers_is_floor_and_noted(sheet):
     plan = sheet.load(layers="*")
     assert plan.area.equals(shapely.box(0, 0, 30, 10))
     assert noted(plan, "'shade' lies within another's floor")
+    assert noted(plan, "share an edge, which is not taken as a wall, at (20.00,")
 
 
 def test_passages_join_halls_and_the_yard_between_them_stays_out(sheet):
@@ -173,6 +194,14 @@ def test_a_door_drawn_over_closed_rooms_opens_them_and_a_room_without_one_is_not
     assert plan.area.area == pytest.approx(50, abs=0.02)
     assert (passes(plan.area, 2.5), passes(plan.area, 1)) == (True, False)
     assert noted(plan, "1 space without a door (25.0 m²)")
+
+
+def test_a_door_drawn_as_a_box_across_a_wall_opens_it(sheet):
+    sheet.outline(box(0, 0, 4.9, 5), "rooms")
+    sheet.outline(box(5.1, 0, 10, 5), "rooms")
+    sheet.outline(box(4.7, 2, 5.3, 3), "doors")
+    area = sheet.load(layers="*").area
+    assert (area.area, passes(area, 2.5), passes(area, 1)) == (pytest.approx(49.2), True, False)
 
 
 def test_a_door_on_the_outside_builds_no_wall_between_floors(sheet):

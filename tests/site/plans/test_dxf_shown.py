@@ -283,6 +283,20 @@ def test_arabic_names_in_an_old_file_and_a_binary_one(tmp_path):
     assert load_plan(str(sheet.path)).area.area == 200
 
 
+@pytest.mark.parametrize(
+    ("encoding", "line_end"), [("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("utf-8", "  \n")]
+)
+def test_a_file_saved_by_a_text_editor(room, encoding, line_end):
+    room.space.add_text("باب")
+    whole = room.save().read_text(encoding="utf-8").replace("\n", line_end)
+    room.path.write_bytes(whole.encode(encoding))
+    plan = load_plan(str(room.path))
+    assert (plan.area.area, plan.labels[0].text) == (200, "باب")
+    room.path.write_bytes(whole[: len(whole) * 9 // 10].encode(encoding))
+    with pytest.raises(InputError, match="not a complete DXF"):
+        load_plan(str(room.path))
+
+
 def test_a_dwg_under_a_dxfs_name_is_named(tmp_path):
     (tmp_path / "plan.dxf").write_bytes(b"AC1032" + bytes(200))
     with pytest.raises(InputError, match=r"DWG.*Save it as DXF"):

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import shapely
 from ezdxf.document import Drawing
 
 from crowd.errors import InputError
-from crowd.site.plans.coordinates import scaling, set_crop
+from crowd.site.plans.coordinates import METRES_PER_UNIT, scaling, set_crop
 from crowd.site.plans.dxf.document import metres_per_unit, open_document
 from crowd.site.plans.dxf.floor import PILLARS_SHARE, floor_of
-from crowd.site.plans.dxf.model_space import read_layers
+from crowd.site.plans.dxf.model_space import NO_OUTLINE, read_layers
 from crowd.site.plans.dxf.names import Choice, choose_layers
 from crowd.site.plans.dxf.obstacles import obstacles_of
 from crowd.site.plans.dxf.shapes import CURVES
@@ -19,6 +20,9 @@ from crowd.site.plans.layers import Layer, LayerError
 from crowd.site.plans.options import PlanOptions
 from crowd.site.plans.outlines import faces_of, network
 from crowd.site.plans.plan import Draft, Outline, counted, polygons_of, quoted
+
+LEAST_EXTENT_M = 1.0
+MOST_CAUSES_SPELT_OUT = 5
 
 
 def add_drawing(draft: Draft, path: Path, options: PlanOptions) -> None:
@@ -34,21 +38,30 @@ def add_drawing(draft: Draft, path: Path, options: PlanOptions) -> None:
     known = len(draft.notes)
     layers = read_layers(draft, document, scale)
     _note_paper_space(draft, document)
-    unread = [
-        *draft.notes[known:],
-        *(_unread(name, layer) for name, layer in layers.items() if not layer.size),
-    ]
+    # Whatever is missing may be the cause of a refusal, which prints no notes.
+    unread = [*draft.notes[known:], *_unread(layers)][:MOST_CAUSES_SPELT_OUT]
     drawn = {name: layer for name, layer in layers.items() if layer.size}
     if not drawn:
-        remedy = " ".join(filter(None, unread[:5])) or "Draw the walkable area as a closed polyline."
+        remedy = " ".join(unread) or "Draw the walkable area as a closed polyline."
         raise draft.refuse(f"its model space holds no lines. {remedy}")
+    _require_room(draft, drawn)
     try:
         choice = _add_site(draft, layers, options)
     except InputError as error:
-        sentences = [f"{draft.source}: {error}", *filter(None, unread[:5]), suggested_setting(layers)]
-        raise LayerError(" ".join(filter(None, sentences)), drawn) from error
+        sentences = [f"{draft.source}: {error}", *unread, suggested_setting(layers)]
+        raise LayerError(" ".join(sentences).rstrip(), drawn) from error
     for name, layer in layers.items():
         _note_left_out(draft, name, layer, used=name in choice.walkable or name in choice.blocking)
+
+
+def _require_room(draft: Draft, layers: Mapping[str, Layer]) -> None:
+    """In too small a unit every line meets every other, and the outlines would be blamed."""
+    width, height = np.ptp(np.vstack([line for layer in layers.values() for line in layer.strokes]), axis=0)
+    if max(width, height) < LEAST_EXTENT_M:
+        raise draft.refuse(
+            f"the whole drawing measures only {width:.2g} by {height:.2g} m, so its unit must be wrong. "
+            f"Set site.plan.unit to one of {quoted(METRES_PER_UNIT)}."
+        )
 
 
 def _add_site(draft: Draft, layers: Mapping[str, Layer], options: PlanOptions) -> Choice:
@@ -97,8 +110,15 @@ def _note_paper_space(draft: Draft, document: Drawing) -> None:
         )
 
 
-def _unread(name: str, layer: Layer) -> str:
-    return f"Layer '{name}' holds nothing that is read ({', '.join(layer.skipped)})." if layer.skipped else ""
+def _unread(layers: Mapping[str, Layer]) -> list[str]:
+    reasons = {
+        name: [why for why in layer.skipped if not why.endswith(NO_OUTLINE)] for name, layer in layers.items()
+    }
+    return [
+        f"Layer '{name}' holds items that were skipped ({', '.join(why)})."
+        for name, why in reasons.items()
+        if why and not layers[name].hidden
+    ]
 
 
 def _note_left_out(draft: Draft, name: str, layer: Layer, used: bool) -> None:

@@ -1,5 +1,7 @@
 """Opens a DXF file and finds its unit."""
 
+import codecs
+import io
 import logging
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from ezdxf.document import Drawing
 from ezdxf.enums import InsertUnits
 
 from crowd.errors import InputError
-from crowd.files.kinds import refuse_other_kinds
+from crowd.files.kinds import refuse_other_kinds, unicode_encoding
 from crowd.site.plans.coordinates import METRES_PER_UNIT
 from crowd.site.plans.dxf.shapes import CURVES
 from crowd.site.plans.options import PlanOptions
@@ -27,17 +29,12 @@ def open_document(draft: Draft, path: Path) -> Drawing:
             raise draft.refuse(
                 f"larger than {MAX_PLAN_BYTES // 1_000_000} MB. Export only the layers needed."
             )
+        if not path.stat().st_size:
+            raise draft.refuse("is empty. Save it again from CAD as DXF.")
         try:
             return ezdxf.readfile(path)
-        except ezdxf.DXFStructureError:
-            document, _ = ezdxf.recover.readfile(path)
-            with path.open("rb") as file:
-                if b"EOF" not in file.read()[-64:]:
-                    raise
-            draft.note(
-                "The file is damaged and was repaired on reading", remedy="Compare it with the original."
-            )
-            return document
+        except (ezdxf.DXFStructureError, OSError):  # the second is also its word for "not a DXF file"
+            return _repaired(draft, path.read_bytes())
     except InputError:
         raise
     # On a broken file ezdxf raises anything from StopIteration to struct.error.
@@ -45,6 +42,18 @@ def open_document(draft: Draft, path: Path) -> Drawing:
         if isinstance(error, OSError) and error.strerror:
             raise draft.refuse(f"cannot be read ({error.strerror}). Check the path.") from error
         raise draft.refuse("is not a complete DXF file. Save it again from CAD as DXF.") from error
+
+
+def _repaired(draft: Draft, contents: bytes) -> Drawing:
+    """Return a file that a text editor has saved in its own way, or that is damaged but whole."""
+    if contents.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = contents.decode(unicode_encoding(contents))
+        return ezdxf.read(io.StringIO("\n".join(line.rstrip() for line in text.split("\n"))))
+    if b"EOF" not in contents[-64:]:
+        raise ezdxf.DXFStructureError("cut short")
+    document, _ = ezdxf.recover.read(io.BytesIO(b"\n".join(map(bytes.rstrip, contents.splitlines()))))
+    draft.note("The file is damaged and was repaired on reading", remedy="Compare it with the original.")
+    return document
 
 
 def metres_per_unit(draft: Draft, document: Drawing, options: PlanOptions) -> float:

@@ -70,6 +70,8 @@ def floor_of(draft: Draft, walkable: Mapping[str, Layer], blocking: Mapping[str,
             attempt, (floor, loose) = second, between
     loose.sort(key=lambda chain: -chain.convex_hull.area)
     ends = [tuple(chain.coords[end]) for chain in loose for end in (0, -1)]
+    if floor.is_empty and not loose:
+        raise InputError(f"the lines on {where} enclose nothing. Choose other layers, or check the unit.")
     if _is_open(floor, loose):
         raise InputError(
             f"the main outline on {where} is open, with ends at {spell_places(ends)} m. "
@@ -83,9 +85,8 @@ def floor_of(draft: Draft, walkable: Mapping[str, Layer], blocking: Mapping[str,
     draft.marks += [mark._replace(note=mark.note + len(draft.notes)) for mark in attempt.marks]
     draft.notes += attempt.notes
     if loose:
-        draft.outlines += [
-            Outline(f"{next(iter(drawn)) if len(drawn) == 1 else 'lines'} (open)", c) for c in loose
-        ]
+        name = next(iter(drawn)) if len(drawn) == 1 else "lines"
+        draft.outlines += [Outline(f"{name} (open)", chain) for chain in loose]
         what = f"L{where[1:]}: {counted(len(loose), 'open outline')} skipped"
         draft.note(what, ends, "Close an outline; move a wall to an obstacle layer.")
     return floor
@@ -169,7 +170,7 @@ def _outlined(draft: Draft, drawn: dict[str, _Drawn]) -> tuple[Geometry, list[Li
     noded, gaps = network(chains)
     shared, pieces = _enclosed(noded), segments_of(noded)
     shared += _annexes(
-        pieces, [*shared, *(outline for layer in drawn.values() for outline in layer.outlines)]
+        draft, pieces, [*shared, *(outline for layer in drawn.values() for outline in layer.outlines)]
     )
     by_layer = [shapely.MultiLineString(layer.chains) for layer in drawn.values()]
     # Layers that close an outline together are one drawing, in which an outline inside another is a hole.
@@ -180,6 +181,7 @@ def _outlined(draft: Draft, drawn: dict[str, _Drawn]) -> tuple[Geometry, list[Li
     areas = {name: _nested(draft, name, outlines) for name, outlines in groups.items() if outlines}
     floor = shapely.union_all(list(areas.values()))
     _note_inner_layers(draft, areas)
+    _note_seams(draft, areas, floor)
     note_gaps(draft, gaps)
     pieces = pieces[~lying_on(pieces, edges_of([floor]))]
     # A line that two layers both draw is the wall between two rooms, unless it would shut one of them.
@@ -195,7 +197,7 @@ def _enclosed(noded: Geometry) -> list[Polygon]:
     return [*rings_of(polygons_of(shapely.union_all(faces))), *islands]
 
 
-def _annexes(pieces: np.ndarray, outlines: list[Polygon]) -> list[Polygon]:
+def _annexes(draft: Draft, pieces: np.ndarray, outlines: list[Polygon]) -> list[Polygon]:
     """Return the spaces that open lines close against the outside of outlines, such as a passage."""
     filled = shapely.union_all(outlines)
     outside = pieces[~lying_on(pieces, [filled])]
@@ -206,7 +208,11 @@ def _annexes(pieces: np.ndarray, outlines: list[Polygon]) -> list[Polygon]:
     # A yard between two passages has no side of its own to the outside.
     own_rim = rim[~lying_on(rim, edges_of([filled]))]
     outer, _ = lying_along(own_rim, [face.exterior for face in faces])
-    return [Polygon(faces[index].exterior) for index in np.unique(outer)]
+    annexes = [Polygon(faces[index].exterior) for index in np.unique(outer)]
+    if annexes:
+        what = f"{counted(len(annexes), 'space')} that open lines close against an outline taken as walkable"
+        draft.note(what, [place_of(annex) for annex in annexes])
+    return annexes
 
 
 def _nested(draft: Draft, name: str, outlines: list[Polygon]) -> Geometry:
@@ -220,6 +226,22 @@ def _nested(draft: Draft, name: str, outlines: list[Polygon]) -> Geometry:
         what = f"Layer '{name}': {counted(len(holes), 'outline')} inside another taken as obstacles"
         draft.note(what, [place_of(hole) for hole in holes])
     return area
+
+
+def _note_seams(draft: Draft, areas: dict[str, Geometry], floor: Geometry) -> None:
+    if len(areas) < 2:
+        return
+    edges = edges_of(list(areas.values()))
+    shared = np.bincount(
+        lying_along(edges, [area.boundary for area in areas.values()])[1], minlength=len(edges)
+    )
+    inner = edges[(shared > 1) & ~lying_on(edges, edges_of([floor]))]
+    if seams := chains_of(segments_of(shapely.union_all(inner))):
+        draft.note(
+            "The floors of two layers share an edge, which is not taken as a wall",
+            [place_of(seam) for seam in seams],
+            "If they are rooms, add the layer of their doors to site.plan.layers.",
+        )
 
 
 def _note_inner_layers(draft: Draft, areas: dict[str, Geometry]) -> None:

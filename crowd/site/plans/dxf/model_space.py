@@ -32,6 +32,7 @@ ANNOTATIONS = {
     *("TOLERANCE", "ACAD_TABLE", "XLINE", "RAY", "LIGHT", "VIEWPORT"),
 }
 PICTURES = {"IMAGE", "PDFUNDERLAY", "PDFREFERENCE", "DWFUNDERLAY", "DGNUNDERLAY", "OLE2FRAME"}
+NO_OUTLINE = "has no outline"
 
 
 class _Frame(NamedTuple):
@@ -218,7 +219,7 @@ def _decoded(text: str) -> str:
 
 def _why_unread(kind: str) -> str:
     if kind in ANNOTATIONS:
-        return f"{kind} has no outline"
+        return f"{kind} {NO_OUTLINE}"
     if kind in PICTURES:
         return f"{kind} is a picture; trace what matters in it"
     if kind == "WIPEOUT":

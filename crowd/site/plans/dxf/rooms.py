@@ -55,9 +55,10 @@ def floor_of_rooms(
     noded, gaps = network([*walls, *doors])
     faces, pieces = faces_of(noded), segments_of(noded)
     door_pieces, wall_pieces = segments_of(doors), segments_of(walls)
-    # A door may be drawn over an unbroken wall, a little beside its line.
+    # A door may be drawn over an unbroken wall: along it, perhaps a little aside, or as a box across it.
     over_walls = door_pieces[lying_on(door_pieces, wall_pieces, SNAP_M)]
-    cuts = shapely.buffer(over_walls, SNAP_M, cap_style="flat")
+    boxes = [Polygon(door) for door in doors if door.is_ring]
+    cuts = [*shapely.buffer(over_walls, SNAP_M, cap_style="flat"), *boxes]
     is_open = lying_on(pieces, door_pieces) | lying_on(pieces, cuts)
     entered = _entered(faces, pieces[is_open])
     floor = shapely.union_all([face for face, has_door in zip(faces, entered, strict=True) if has_door])
