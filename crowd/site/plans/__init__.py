@@ -1,10 +1,11 @@
-"""Plans: the walkable area from WKT, DXF or GeoJSON, with a note on everything assumed or skipped."""
+"""Plans: the walkable area from WKT, DXF or a map, with a note on everything assumed or skipped."""
 
 import re
 from pathlib import Path
 
 from crowd.errors import InputError
 from crowd.files.kinds import kind_of
+from crowd.site.plans.formats import FORMATS, format_of, read_features
 from crowd.site.plans.options import PlanOptions
 from crowd.site.plans.plan import Draft, Label, Mark, Outline, Plan
 
@@ -20,7 +21,7 @@ __all__ = [
     "load_plan",
 ]
 
-PLAN_SUFFIXES = (".wkt", ".dxf", ".geojson", ".json", ".osm", ".shp", ".gpkg", ".zip")
+PLAN_SUFFIXES = tuple(FORMATS)
 
 _WKT_START = re.compile(r"\s*(SRID=\d+;)?\s*[A-Z]+(\s+(Z|M|ZM))?(\s*\(|\s+EMPTY\s*$)", re.IGNORECASE)
 
@@ -37,7 +38,7 @@ def is_plan(given: str) -> bool:
 
 
 def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = Path()) -> Plan:
-    """Return the plan in `walkable`: WKT text, or the path of a .wkt, .dxf, .geojson or .json file.
+    """Return the plan in `walkable`: WKT text, or the path of a DXF drawing, a WKT file or a map.
 
     Relative paths, also those in `options`, start from `folder`.
     """
@@ -46,18 +47,22 @@ def load_plan(walkable: str, options: PlanOptions | None = None, folder: Path = 
     options = options or PlanOptions()
     path = folder / walkable
     draft = Draft("site.walkable" if is_wkt(walkable) else str(path))
+    form = "wkt" if is_wkt(walkable) else format_of(path)
+    if form in ("wkt", "geojson", "osm") and (options.layers or options.obstacle_layers):
+        draft.note("site.plan.layers and obstacle_layers are not used, since this plan has no layers")
     if is_wkt(walkable):
         features.add_features(draft, wkt.parse_wkt(walkable, draft.source), options, folder)
-    elif path.suffix.lower() == ".dxf":
+    elif form == "dxf":
         from crowd.site.plans.dxf import add_drawing  # ezdxf takes half a second to import
 
+        if options.level is not None:
+            raise draft.refuse("site.plan.level is for maps. In a DXF plan, choose layers instead.")
         add_drawing(draft, path, options)
-    elif path.suffix.lower() in PLAN_SUFFIXES:
-        features.add_features(draft, features.read_features(path), options, folder)
+    elif form:
+        features.add_features(draft, read_features(path, options), options, folder)
     else:
         raise InputError(
             f"site.walkable: '{walkable[:80]}' is neither WKT, such as POLYGON ((0 0, 9 0, 9 4, 0 4, 0 0)), "
-            f"nor the path of a {', '.join(PLAN_SUFFIXES)} file. "
-            "Save a DWG as DXF, and a shapefile as GeoJSON."
+            f"nor the path of a {', '.join(PLAN_SUFFIXES)} file. Save a DWG as DXF."
         )
     return draft.finish(largest_only=options.keep == "largest")

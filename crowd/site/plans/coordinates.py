@@ -1,12 +1,14 @@
 """From a plan's own coordinates to metres."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
+from crowd.site.plans.feature import Feature, FeatureSet
 from crowd.site.plans.options import PlanOptions
-from crowd.site.plans.plan import Draft, FeatureSet
+from crowd.site.plans.plan import Draft
 
 ToMetres = Callable[[np.ndarray], np.ndarray]
 
@@ -23,7 +25,7 @@ def scaling(metres_per_unit: float) -> ToMetres:
 
 
 def conversion(draft: Draft, found: FeatureSet, options: PlanOptions) -> ToMetres:
-    """Return the conversion of a WKT or GeoJSON plan's points to metres."""
+    """Return the conversion of a map's or a WKT plan's points to metres."""
     bounds = shapely.total_bounds([feature.geometry for feature in found.features])
     if found.crs and options.unit is None:
         return _from_crs(draft, found.crs, bounds, options)
@@ -51,11 +53,22 @@ def set_crop(draft: Draft, options: PlanOptions, to_metres: ToMetres) -> None:
         raise draft.refuse("site.plan.crop is not on the plan. Give it in the plan's own coordinates.")
 
 
+def reprojected(features: list[Feature], crs: str, target: str) -> list[Feature]:
+    """Return the features in another coordinate system."""
+    import pyproj
+
+    transform = pyproj.Transformer.from_crs(crs, target, always_xy=True).transform
+    shapes = shapely.transform([feature.geometry for feature in features], transform, interleaved=False)
+    return [replace(feature, geometry=shape) for feature, shape in zip(features, shapes, strict=True)]
+
+
 def _from_crs(draft: Draft, name: str, bounds: np.ndarray, options: PlanOptions) -> ToMetres:
     import pyproj
 
     try:
         crs = pyproj.CRS.from_user_input(name)
+        if crs.is_engineering:  # a site's own grid
+            return scaling(crs.axis_info[0].unit_conversion_factor)
         if crs.is_projected and options.origin is None:
             projection = pyproj.Proj(crs)
             factors = projection.get_factors(*projection(bounds[0], bounds[1], inverse=True))
@@ -63,7 +76,7 @@ def _from_crs(draft: Draft, name: str, bounds: np.ndarray, options: PlanOptions)
                 return scaling(crs.axis_info[0].unit_conversion_factor)
         return _local_projection(draft, name, bounds, options)
     except pyproj.exceptions.ProjError as error:
-        raise draft.refuse(f"the coordinate system '{name}' is unknown. Set site.plan.unit.") from error
+        raise draft.refuse(f"the coordinate system '{name[:80]}' is unknown. Set site.plan.unit.") from error
 
 
 def _local_projection(draft: Draft, crs: str, bounds: np.ndarray, options: PlanOptions) -> ToMetres:

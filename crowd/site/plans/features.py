@@ -1,89 +1,82 @@
-"""What the shapes of a WKT or GeoJSON plan mean: ground, streets and buildings."""
+"""From the shapes of a map or a WKT plan to its walkable area."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
-from shapely import LineString, Point, Polygon
+from shapely import Polygon
 
 from crowd.errors import InputError, suggest
-from crowd.files.toml import read_text
-from crowd.site.plans.coordinates import ToMetres, conversion, set_crop
-from crowd.site.plans.geojson import parse_geojson
+from crowd.site.plans import roles
+from crowd.site.plans.blocks import blocks_of
+from crowd.site.plans.coordinates import ToMetres, conversion, reprojected, set_crop
+from crowd.site.plans.feature import Feature, FeatureSet
+from crowd.site.plans.formats import read_features
+from crowd.site.plans.ground import close_seams, lay_ground, open_ground
+from crowd.site.plans.levels import lay_floors
 from crowd.site.plans.options import PlanOptions
-from crowd.site.plans.plan import (
-    MAX_PLAN_BYTES,
-    Draft,
-    Feature,
-    FeatureSet,
-    Label,
-    Outline,
-    counted,
-    place_of,
-    quoted,
-    require_valid,
-    simple_parts,
-)
-from crowd.site.plans.streets import add_streets
-from crowd.site.plans.wkt import parse_wkt
+from crowd.site.plans.plan import Draft, Outline, counted, quoted, require_valid, simple_parts
+from crowd.site.plans.roles import Role
+from crowd.site.plans.streets import widen_streets
 
-PARSERS = {".wkt": parse_wkt, ".geojson": parse_geojson, ".json": parse_geojson}
-# OpenStreetMap keys of things that are neither streets nor buildings.
-NOT_GROUND = ("landuse", "natural", "waterway", "railway", "barrier", "boundary", "power")
-# Types of building that people may be able to walk under.
-OVERHEAD = ("roof", "bridge")
+ByRole = dict[Role, list[Feature]]
 
-
-def read_features(path: Path) -> FeatureSet:
-    """Return the shapes in a WKT or GeoJSON file."""
-    if path.suffix.lower() not in PARSERS:
-        raise InputError(f"{path}: expected a file that ends in one of {', '.join(PARSERS)}.")
-    return PARSERS[path.suffix.lower()](read_text(path, MAX_PLAN_BYTES), str(path))
+WAYS = {Role.GROUND, Role.STREET, Role.CLOSED}
+# A line of water or a wall this far outside the crop box may still reach into it.
+LINE_REACH_M = 25.0
 
 
 def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: Path) -> None:
-    """Add polygons as ground, lines as streets, and buildings as obstacles."""
+    """Add polygons as ground and lines as streets, less the buildings, water and barriers."""
+    for note in found.notes:
+        draft.note(note)
     if all(feature.geometry.is_empty for feature in found.features):
         raise draft.refuse("holds no shape. Give a polygon, or street lines with a width.")
-    if options.layers or options.obstacle_layers:
-        draft.note("site.plan.layers and obstacle_layers are not used, since only a DXF plan has layers")
     _require_finite(found, draft.source)
+    options = _within_bounds(draft, found, options)
     to_metres = conversion(draft, found, options)
     set_crop(draft, options, to_metres)
     shapes = _in_metres(draft, found, draft.source, to_metres)
-    buildings = (
-        _read_buildings(draft, folder / options.buildings, found, to_metres) if options.buildings else []
-    )
-    _require_known_names(draft, shapes + buildings, options)
-    shapes = _without_left_out(draft, shapes, options)
-    buildings = _without_left_out(draft, buildings, options)
+    solids = _read_buildings(draft, folder, found, options, to_metres)
+    _require_known_names(draft, shapes + solids, options)
+    shapes, solids = _without_left_out(draft, shapes, options), _without_left_out(draft, solids, options)
+    by_role = _sorted(draft, shapes, solids, options)
 
-    ground: list[Feature] = []
-    lines: list[Feature] = []
-    points, other = [], []
-    for shape in shapes:
-        if isinstance(shape.geometry, Polygon) and _is_building(shape):
-            buildings.append(shape)
-        elif isinstance(shape.geometry, Point):
-            points.append(shape)
-        elif shape.has(*NOT_GROUND) and not shape.has("highway", "highway_type"):
-            other.append(shape)
-        else:
-            (lines if isinstance(shape.geometry, LineString) else ground).append(shape)
-    _add_ground(draft, ground)
-    add_streets(draft, lines, options)
-    _skip(draft, points, "point", "not used, except as labels")
-    _skip(draft, other, "feature", "of land use, water, rail or barriers drawn but not used")
-    if not ground and not lines and buildings:
-        _add_open_ground(draft)
-    if not draft.walkable:
+    floors = lay_ground(draft, by_role[Role.GROUND], options)
+    if found.unit == "degrees":  # WKT is exact, and a plan that was stored as WKT must come back unchanged
+        close_seams(draft, floors)
+    floors += widen_streets(draft, by_role[Role.STREET], by_role[Role.GROUND], options)
+    _report_unused(draft, by_role)
+    present = {role for role in by_role if by_role[role]}
+    if present & {Role.BUILDING, Role.WATER, Role.BARRIER} and not present & WAYS:
+        floors = open_ground(draft, options)
+    if not floors:
         x0, y0, x1, y1 = shapely.total_bounds([feature.geometry for feature in found.features])
         where = " in site.plan.crop" if options.crop else ""
+        closed = " To walk a motorway or a private way, name it in site.plan.street_widths_m."
         raise draft.refuse(
             f"no polygon or street is left{where}. The plan spans [{x0:.9g}, {y0:.9g}, {x1:.9g}, {y1:.9g}]."
+            + (closed if by_role[Role.CLOSED] else "")
         )
-    _subtract(draft, buildings, _in_view(draft, lines))
+    lay_floors(draft, floors, blocks_of(draft, by_role, floors, options), options)
+
+
+def _within_bounds(draft: Draft, found: FeatureSet, options: PlanOptions) -> PlanOptions:
+    """An export has every way that touches its box, but not what stands in those ways beyond it."""
+    if found.bounds is None:
+        return options
+    box, spelt = shapely.box(*found.bounds), ", ".join(f"{number:.9g}" for number in found.bounds)
+    if options.crop is None and any(box.intersects(feature.geometry) for feature in found.features):
+        draft.note(
+            f"The map is cropped to the box that was exported, [{spelt}], since it is incomplete outside",
+            remedy="Set site.plan.crop for another box.",
+        )
+        return options.model_copy(update={"crop": found.bounds})
+    if options.crop is None or not box.covers(shapely.box(*options.crop)):
+        draft.note(f"Buildings and barriers may be missing outside the box that was exported, [{spelt}]")
+    return options
 
 
 def _require_finite(found: FeatureSet, source: str) -> None:
@@ -94,36 +87,61 @@ def _require_finite(found: FeatureSet, source: str) -> None:
 
 def _in_metres(draft: Draft, found: FeatureSet, source: str, to_metres: ToMetres) -> list[Feature]:
     """Return every simple shape in metres. A faulty polygon outside the crop box does no harm."""
-    shapes = []
+    shapes, repaired = [], []
     geometries = shapely.transform([feature.geometry for feature in found.features], to_metres)
     for number, (feature, geometry) in enumerate(zip(found.features, geometries, strict=True), 1):
         for original, part in zip(simple_parts(feature.geometry), simple_parts(geometry), strict=True):
             if isinstance(part, Polygon) and not part.is_valid:
-                if draft.crop is None or draft.crop.intersects(part.envelope):
+                matters = not original.is_valid and (
+                    draft.crop is None or draft.crop.intersects(part.envelope)
+                )
+                if matters and feature.surveyed:  # whoever exported it did not draw it, and cannot correct it
+                    repaired.append(replace(feature, geometry=part.exterior))
+                elif matters:
                     name = f" ('{feature.name}')" if feature.name else ""
                     which = f"shape {number}{name}" if len(found.features) > 1 else "the polygon"
                     require_valid(original, f"{source}: {which}")
-                # Only rounding in the conversion can have spoilt a polygon that gets here and matters.
                 part = shapely.make_valid(part, method="structure", keep_collapsed=False)
             shapes += [replace(feature, geometry=piece) for piece in simple_parts(part)]
     if empty := int(shapely.is_empty(geometries).sum()):
         draft.note(f"{counted(empty, 'feature')} without a shape skipped")
+    draft.note_each(repaired, "polygon", "with a faulty outline taken as all that it encloses")
+    draft.note_each(
+        [shape for shape in shapes if not shape.whole],
+        "shape",
+        "lacking nodes or rings in the file, and used only as far as it goes",
+        "If that matters, export a larger area.",
+    )
     return shapes
 
 
-def _read_buildings(draft: Draft, path: Path, plan: FeatureSet, to_metres: ToMetres) -> list[Feature]:
-    found = read_features(path)
+def _read_buildings(
+    draft: Draft, folder: Path, plan: FeatureSet, options: PlanOptions, to_metres: ToMetres
+) -> list[Feature]:
+    if not options.buildings:
+        return []
+    path = folder / options.buildings
+    crs = _system_of(plan, options.unit)
+    found = read_features(path, PlanOptions(layers=("*",), crop=options.crop, unit=options.unit), crs)
     _require_finite(found, str(path))
     if not found.features:
         raise InputError(f"{path}: holds no shape. Correct or remove site.plan.buildings.")
-    if not _extent(found).intersects(_extent(plan)):
+    # A file that names no system is in the plan's, unless it then lies elsewhere.
+    own = _system_of(found, None)
+    if crs and own and own != crs and (found.crs or not _extent(found).intersects(_extent(plan))):
+        found = found._replace(features=reprojected(found.features, own, crs))
+    placed = np.isfinite(shapely.get_coordinates([feature.geometry for feature in found.features])).all()
+    if not placed or not _extent(found).intersects(_extent(plan)):
         raise InputError(
             f"{path}: the buildings lie nowhere near the plan. Give both files in the same coordinates."
         )
-    shapes = _in_metres(draft, found, str(path), to_metres)
-    others = [shape for shape in shapes if not isinstance(shape.geometry, Polygon)]
-    _skip(draft, others, "shape", "in the buildings file not used, since only polygons are subtracted")
-    return [shape for shape in shapes if isinstance(shape.geometry, Polygon)]
+    return _in_metres(draft, found, str(path), to_metres)
+
+
+def _system_of(found: FeatureSet, unit: str | None) -> str | None:
+    if found.crs and unit is None:
+        return found.crs
+    return "EPSG:4326" if (unit or found.unit) == "degrees" else None
 
 
 def _extent(found: FeatureSet) -> shapely.Geometry:
@@ -145,75 +163,68 @@ def _require_known_names(draft: Draft, shapes: list[Feature], options: PlanOptio
 
 def _without_left_out(draft: Draft, shapes: list[Feature], options: PlanOptions) -> list[Feature]:
     unwanted = set(options.leave_out)
-    left_out = _in_view(draft, [shape for shape in shapes if shape.words & unwanted])
+    left_out = draft.in_view([shape for shape in shapes if shape.words & unwanted])
     if left_out:
         draft.note(f"{counted(len(left_out), 'feature')} left out, as site.plan.leave_out asks")
         draft.outlines += [Outline("left out", shape.geometry) for shape in left_out]
     return [shape for shape in shapes if not shape.words & unwanted]
 
 
-def _in_view(draft: Draft, shapes: list[Feature]) -> list[Feature]:
-    return [shape for shape in shapes if draft.crop is None or draft.crop.intersects(shape.geometry)]
+def _sorted(draft: Draft, shapes: list[Feature], solids: list[Feature], options: PlanOptions) -> ByRole:
+    """Return the shapes by their roles. Of the buildings file, nothing is walkable."""
+    by_role: ByRole = defaultdict(list)
+    for shape in shapes:
+        if shape.words & options.street_widths_m.keys() and roles.is_closed(shape):
+            shape = replace(shape, properties={**shape.properties, "foot": "yes"})
+        by_role[roles.role_of(shape)].append(shape)
+    is_whole_map = any(solid.surveyed and solid.has("highway") for solid in solids)
+    for solid in solids:
+        role = roles.role_of(solid)
+        if solid.geometry.area and not is_whole_map and role not in (Role.WATER, Role.OVERHEAD):
+            role = Role.BUILDING
+        elif role in WAYS:
+            role = Role.UNUSED
+        by_role[role].append(solid)
+    _close_decks(by_role)
+    for role in by_role.keys() - {Role.STREET}:
+        reach_m = LINE_REACH_M if role in (Role.WATER, Role.BARRIER, Role.GATE) else 0
+        by_role[role] = draft.in_view(by_role[role], reach_m)
+    return by_role
 
 
-def _is_building(shape: Feature) -> bool:
-    return shape.has("building", "building_type", "obstacle") or shape.kind in ("building", "obstacle")
+def _close_decks(by_role: ByRole) -> None:
+    """The outline of a bridge that carries rails or a motorway is no floor."""
+    traffic = by_role[Role.CLOSED] + [shape for shape in by_role[Role.UNUSED] if shape.has("railway")]
+    raised = shapely.STRtree([shape.geometry for shape in traffic if roles.is_bridge(shape)])
+    ground, by_role[Role.GROUND] = by_role[Role.GROUND], []
+    for area in ground:
+        taken = roles.is_deck(area) and len(raised.query(area.geometry.buffer(-1), "intersects"))
+        by_role[Role.CLOSED if taken else Role.GROUND].append(area)
 
 
-def _labels(shapes: list[Feature]) -> list[Label]:
-    return [Label(shape.label, *place_of(shape.geometry)) for shape in shapes if shape.label]
-
-
-def _add_ground(draft: Draft, ground: list[Feature]) -> None:
-    ground = _in_view(draft, ground)
-    polygons = np.array([shape.geometry for shape in ground], dtype=object)
-    draft.walkable += list(polygons)
-    draft.labels += _labels(ground)
-    inner, outer = shapely.STRtree(polygons).query(polygons, predicate="covered_by")
-    if nested := sorted(set(inner[inner != outer])):
-        draft.note(
-            f"{counted(len(nested), 'polygon')} inside another taken as walkable too",
-            [place_of(polygons[index]) for index in nested],
-            "Make an obstacle a hole in its polygon, or put it in site.plan.buildings.",
-        )
-
-
-def _add_open_ground(draft: Draft) -> None:
-    if draft.crop is None:
-        raise draft.refuse(
-            "holds only buildings. Name it in site.plan.buildings beside a plan of streets, "
-            "or set site.plan.crop to walk on all the ground between them."
-        )
-    draft.walkable.append(draft.crop)
-    draft.note("The plan holds only buildings, so all other ground in the crop box is taken as walkable")
-
-
-def _skip(draft: Draft, shapes: list[Feature], noun: str, fate: str) -> None:
-    if shapes := _in_view(draft, shapes):
-        draft.note(f"{counted(len(shapes), noun)} {fate}", [place_of(shape.geometry) for shape in shapes])
-        draft.labels += _labels(shapes)
-        draft.outlines += [Outline("not used", shape.geometry) for shape in shapes]
-
-
-def _subtract(draft: Draft, buildings: list[Feature], streets: list[Feature]) -> None:
-    if not (buildings := _in_view(draft, buildings)):
-        return
-    draft.obstacles += [building.geometry for building in buildings]
-    draft.outlines += [Outline("buildings", building.geometry) for building in buildings]
-    draft.labels += _labels(sorted(buildings, key=lambda building: -building.geometry.area))
-    draft.note(f"{counted(len(buildings), 'building')} subtracted")
-    centres = shapely.union_all([street.geometry for street in streets])
-    if draft.crop is not None:
-        centres = centres.intersection(draft.crop)
-    if astride := [building.geometry for building in buildings if centres.crosses(building.geometry)]:
-        draft.note(
-            f"Streets are cut by {counted(len(astride), 'building')} on their centre lines",
-            [place_of(centres.intersection(building)) for building in astride],
-            "If a street passes beneath, name the building in site.plan.leave_out.",
-        )
-    if overhead := [building for building in buildings if building.kind in OVERHEAD]:
-        draft.note(
-            f"{counted(len(overhead), 'building')} of the type roof or bridge taken as solid",
-            [place_of(building.geometry) for building in overhead],
-            "If people walk beneath, name the type in site.plan.leave_out.",
-        )
+def _report_unused(draft: Draft, by_role: ByRole) -> None:
+    """Note all that a reader might have taken for floor or for wall."""
+    walked = draft.in_view(by_role[Role.STREET]) + by_role[Role.GROUND]
+    doubtful = [
+        shape
+        for shape in walked
+        if shape.kind in roles.NOT_FOR_WALKING or (shape.has("amenity", "leisure") and not shape.surveyed)
+    ]
+    indoors = [shape for shape in walked if roles.is_indoors(shape)] if by_role[Role.BUILDING] else []
+    closed, overhead, unused = (by_role[role] for role in (Role.CLOSED, Role.OVERHEAD, Role.UNUSED))
+    for shapes, fate, remedy in (
+        (doubtful, "taken as walkable", "If people may not walk there, use site.plan.leave_out."),
+        (indoors, "indoors kept only outside buildings", "To open a building, use site.plan.leave_out."),
+        (closed, "not open to people on foot left out", "To use one, name it in site.plan.street_widths_m."),
+        (overhead, "overhead not subtracted", ""),
+        (unused, "drawn but not used, as floor or as wall", "Put what blocks in site.plan.buildings."),
+    ):
+        kinds = [kind for kind, _ in Counter(shape.kind for shape in shapes if shape.kind).most_common()]
+        draft.note_each(shapes, "feature", f"({quoted(kinds, most=6)}) {fate}" if kinds else fate, remedy)
+    points = by_role[Role.POINT]
+    if any(point.surveyed for point in points):  # too many to mark
+        draft.note(f"{counted(len(points), 'point')}, such as trees and posts, not used, except as labels")
+    else:
+        draft.note_each(points, "point", "not used, except as labels")
+    draft.label(closed + overhead + unused + by_role[Role.GATE] + points)
+    draft.outlines += [Outline("not used", shape.geometry) for shape in closed + overhead + unused + points]

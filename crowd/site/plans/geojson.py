@@ -8,7 +8,15 @@ import shapely
 from shapely.geometry import shape
 
 from crowd.errors import InputError
-from crowd.site.plans.plan import Feature, FeatureSet
+from crowd.site.plans.feature import Feature, FeatureSet
+from crowd.site.plans.tags import tagged
+
+# Other maps in JSON, by a key that only they have.
+OTHER_JSON = {
+    "elements": ("Overpass's own JSON", "Ask for [out:xml], or export GeoJSON."),
+    "arcs": ("TopoJSON", "Convert it to GeoJSON, as QGIS does."),
+    "geometryType": ("Esri's JSON", "Ask the server for f=geojson."),
+}
 
 
 def parse_geojson(text: str, source: str) -> FeatureSet:
@@ -17,6 +25,9 @@ def parse_geojson(text: str, source: str) -> FeatureSet:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: not valid JSON: {error}. Export the map again as GeoJSON.") from error
+    for key, (name, remedy) in OTHER_JSON.items():
+        if isinstance(data, dict) and key in data:
+            raise InputError(f"{source}: this is {name}, which is not GeoJSON. {remedy}")
     members = data.get("features", [data]) if isinstance(data, dict) else data
     if not isinstance(members, list):
         raise InputError(f"{source}: holds no list of features. Export the map as GeoJSON.")
@@ -33,7 +44,7 @@ def _feature(member: Any, what: str) -> Feature:
         if geometry is None:
             return Feature(shapely.GeometryCollection(), properties)
         with np.errstate(all="ignore"):
-            return Feature(shapely.force_2d(shape(geometry)), properties)
+            return tagged(shapely.force_2d(shape(geometry)), properties)
     except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{what} is not a GeoJSON feature or geometry. It needs a 'type' such as Polygon or LineString, "

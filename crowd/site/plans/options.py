@@ -15,16 +15,17 @@ class PlanOptions(BaseModel):
 
     Attributes:
         unit: The unit of the plan's coordinates; `degrees` is longitude and latitude.
-        layers: DXF layers whose outlines bound the walkable area.
-        obstacle_layers: DXF layers whose outlines and lines block it.
-        wall_thickness_m: Thickness given to open lines on obstacle layers.
+        layers: Layers of a DXF, GeoPackage or zip whose outlines bound the walkable area.
+        obstacle_layers: Layers whose outlines and lines block it.
+        wall_thickness_m: Thickness given to open lines on obstacle layers, and to a map's barriers.
         street_width_m: Width of every centre line that has no other.
-        street_widths_m: Widths by a street's id, name or type.
+        street_widths_m: Widths by the id, name or type of a street, gate, barrier or line of water.
         leave_out: Ids, names or types of map features to ignore.
-        buildings: Path of a WKT or GeoJSON file whose polygons are subtracted.
+        buildings: Path of a WKT file or a map whose polygons are subtracted.
         crop: `[x0, y0, x1, y1]` in the plan's own coordinates; on a map, west, south, east, north.
         origin: The longitude and latitude that become (0, 0).
         keep: `largest` drops parts that are cut off from the largest one.
+        level: The level of a map that stays whole where levels cross; 0 is the ground.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -40,6 +41,7 @@ class PlanOptions(BaseModel):
     crop: tuple[Number, Number, Number, Number] | None = None
     origin: tuple[Number, Number] | None = None
     keep: Literal["all", "largest"] = "all"
+    level: Annotated[int, Field(strict=True)] | None = None
 
     @field_validator("layers", "obstacle_layers", "leave_out", mode="before")
     @classmethod

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely import Geometry, MultiPolygon, Polygon
 
 from crowd.errors import InputError
+from crowd.site.plans.feature import Feature
 
 Place = tuple[float, float]
 
@@ -55,53 +56,6 @@ class Plan:
     outlines: tuple[Outline, ...] = ()
 
 
-@dataclass(frozen=True)
-class Feature:
-    """A shape from a WKT or GeoJSON file, and its properties."""
-
-    geometry: Geometry
-    properties: dict[str, Any]
-
-    def text(self, *keys: str) -> str:
-        """Return the first of these properties that has a value, or ''."""
-        values = (self.properties.get(key) for key in keys)
-        return next((str(value).strip() for value in values if value not in (None, "")), "")
-
-    def has(self, *keys: str) -> bool:
-        """Tell whether any of these properties is set, and not to 'no'."""
-        return any(self.text(key).lower() not in ("", "no", "false", "0") for key in keys)
-
-    @property
-    def id(self) -> str:
-        return self.text("osm_id", "id", "@id")
-
-    @property
-    def name(self) -> str:
-        return self.text("name", "Name", "NAME", "name:en", "name:ar")
-
-    @property
-    def kind(self) -> str:
-        return self.text("highway", "highway_type", "building", "building_type", "fclass", "kind", "type")
-
-    @property
-    def words(self) -> set[str]:
-        """What an option may call it."""
-        return {self.id, self.name, self.kind} - {""}
-
-    @property
-    def label(self) -> str:
-        """Its name, unless that only repeats its type."""
-        return "" if self.name.casefold() in (self.kind.casefold(), "building") else self.name
-
-
-class FeatureSet(NamedTuple):
-    """A file's shapes, the coordinate system that it names, and its format's usual unit."""
-
-    features: list[Feature]
-    crs: str | None
-    unit: str
-
-
 @dataclass
 class Draft:
     """What has been read so far, in metres."""
@@ -120,6 +74,28 @@ class Draft:
         self.marks += [Mark(len(self.notes), *place) for place in places]
         where = f", at {spell_places(places)}" if places else ""
         self.notes.append(f"{what}{where}. {remedy}".strip())
+
+    def note_each(self, shapes: Sequence[Feature], noun: str, fate: str, remedy: str = "") -> None:
+        """Record what became of some shapes, if any is in the crop box."""
+        if shapes := self.in_view(shapes):
+            places = [self.place_of(shape.geometry) for shape in shapes]
+            self.note(f"{counted(len(shapes), noun)} {fate}", places, remedy)
+
+    def in_view(self, shapes: Iterable[Feature], reach_m: float = 0) -> list[Feature]:
+        """Return the shapes that come within this distance of the crop box."""
+        return [shape for shape in shapes if self.crop is None or self.crop.dwithin(shape.geometry, reach_m)]
+
+    def label(self, shapes: Iterable[Feature]) -> None:
+        """Write the shapes' names on them."""
+        self.labels += [Label(shape.label, *self.place_of(shape.geometry)) for shape in shapes if shape.label]
+
+    def cropped(self, geometry: Geometry) -> Geometry:
+        """Return what lies in the crop box."""
+        return geometry if self.crop is None else geometry.intersection(self.crop)
+
+    def place_of(self, geometry: Geometry) -> Place:
+        """Return a point on the geometry, in the crop box if it reaches that."""
+        return place_of(self.cropped(geometry) or geometry)
 
     def refuse(self, message: str) -> InputError:
         """Return an error that names the plan."""

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from crowd.errors import InputError
-from crowd.site.plans.plan import Feature, FeatureSet
+from crowd.site.plans.feature import Feature, FeatureSet
 
 MAX_NESTING = 20
 

@@ -16,6 +16,9 @@ STREETS = {
     "street_width_m": 8,
     "street_widths_m": {"primary": 12, "pedestrian": 10, "service": 5, "footway": 3, "steps": 3},
 }
+JAMARAT_DECK = {"crop": [39.8715, 21.4202, 39.8737, 21.4217], "street_width_m": 8, "level": 1}
+# The way leads through a gate in the courtyard's fence.
+MOSQUE_GATE = {"crop": [39.6127, 24.4669, 39.6134, 24.4675], "street_width_m": 4}
 # A plan, its options, the centres of the source and the exit, and the cell size.
 CROSSINGS = {
     "bottleneck": ("ISO-Bottleneck.dxf", {}, (3, 7), (27, 2), 0.1),
@@ -29,6 +32,8 @@ CROSSINGS = {
     "entrance wkt": ("SiB2023_entrance_jupedsim.wkt", {}, (-1660, -135), (-1880, -70), 0.1),
     "entrance dxf": ("SiB2023_entrance_jupedsim.dxf", {}, (-1660, -135), (-1880, -70), 0.25),
     "streets": ("makkah_osm_roads.json", STREETS, (275, 190), (470, 260), 0.2),
+    "jamarat": ("jamarat.osm", JAMARAT_DECK, (190, 45), (60, 115), 0.25),
+    "madinah": ("madinah_prophets_mosque.osm", MOSQUE_GATE, (15, 15), (55, 15), 0.2),
     "between buildings": ("makkah_osm_buildings.json", WEST_OF_THE_HARAM, (275, 190), (470, 260), 0.25),
 }
 # The entrance's gates, which its DXF keeps on a frozen layer, leave gaps of 0.5 m.

@@ -155,7 +155,7 @@ def test_buildings_are_subtracted_and_the_crop_is_kept(load, tmp_path):
     ]
     crop = (*lon_lat(0, -50), *lon_lat(100, 50))
     plan = load(features, street_width_m=10, buildings="houses.json", crop=crop)
-    assert plan.area.area == pytest.approx(1000 - 20 - 10, rel=1e-3)
+    assert plan.area.area == pytest.approx(1000 - 20 - 10 - 45, rel=1e-3)
     assert plan.area.bounds == pytest.approx((0, 45, 100, 55), abs=0.01)
     with pytest.raises(InputError, match=r"site\.plan\.crop.*spans"):
         load(features, street_width_m=10, crop=(21.4, 39.8, 21.5, 39.9))
