@@ -57,11 +57,16 @@ def expected_people(scenario: Scenario) -> float:
 
 
 def expected_by(source: Source, duration_s: float, times_s: np.ndarray) -> np.ndarray:
-    """Return about how many people have come to a source by each time."""
-    (times, _, cumulative), (batches_s, sizes) = _demand(source, duration_s), _batches(source, duration_s)
+    """Return the mean number of people who have come to a source by each time."""
+    times, (rates, growth), cumulative = _demand(source, duration_s)
+    within_s = np.clip(times_s, times[0], times[-1])
+    piece = np.minimum(np.searchsorted(times, within_s, "right"), len(rates)) - 1
+    into_s = within_s - times[piece]
+    by_rate = cumulative[piece] + (rates[piece] + growth[piece] * into_s / 2) * into_s
+    batches_s, sizes = _batches(source, duration_s)
     order = np.argsort(batches_s)
     in_batches = np.append(0, np.cumsum(sizes[order]))[np.searchsorted(batches_s[order], times_s, "right")]
-    return count_of(source) * (times_s >= 0) + np.interp(times_s, times, cumulative) + in_batches
+    return count_of(source) * (times_s >= 0) + by_rate + in_batches
 
 
 def demand_ends_s(scenario: Scenario) -> float:

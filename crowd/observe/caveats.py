@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from crowd.observe.dependable import dependable
 from crowd.observe.drawing_faults import drawing_faults
+from crowd.observe.queues import bottleneck_name, still_overloaded
 from crowd.scenario.base import place
 from crowd.scenario.bodies import DEFAULT_KIND
 from crowd.scenario.schema import Scenario
@@ -22,6 +24,7 @@ def caveats(
 ) -> tuple[str, ...]:
     """Return sentences, with the most pressing first."""
     return (
+        *_unsettled(scenario, summary),
         *_outcome(summary),
         *drawing_faults(scenario, world),
         *_beyond_the_data(scenario, summary, observations, maps),
@@ -50,11 +53,32 @@ def _outcome(summary: dict[str, Any]) -> Iterator[str]:
         )
 
 
+def _unsettled(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
+    if summary["status"] == "stalled":
+        return
+    if summary["overloaded_since_s"] is not None:
+        x, y = summary["bottleneck_x"], summary["bottleneck_y"]
+        where = f"{bottleneck_name(scenario, x, y)} {place(x, y)}".strip()
+        yield (
+            f"The site is overloaded, with its bottleneck at {where}. The queue stood at about its longest "
+            "at the end, so delays and queues depend on how long the run lasts."
+            if still_overloaded(summary)
+            else f"The site was overloaded for a time, with its bottleneck at {where}. Delays then depend "
+            "steeply on the demand, so try a little more and less of it."
+        )
+    elif not scenario.site.period_m and summary["exited"] < summary["inside"]:
+        yield (
+            f"Only {summary['exited']:,} of the {summary['entered']:,} people who entered had left by the "
+            "end. Places further on may not have met the full crowd: raise duration_s before judging them."
+        )
+
+
 def _beyond_the_data(
     scenario: Scenario, summary: dict[str, Any], observations: pd.DataFrame, maps: pd.DataFrame
 ) -> Iterator[str]:
     profile, standard = scenario.profile, scenario.standard
-    densities = [observations[columns.DENSITY], maps.get("worst_minute_density_per_m2", pd.Series())]
+    seen = dependable(observations, standard)
+    densities = [seen[columns.DENSITY], maps.get("worst_minute_density_per_m2", pd.Series())]
     densest = max((float(series.max()) for series in densities if len(series)), default=0.0)
     if profile.measured_density_per_m2 and densest > profile.measured_density_per_m2[1]:
         low, high = profile.measured_density_per_m2

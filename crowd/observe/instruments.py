@@ -11,6 +11,7 @@ from crowd.observe import measures
 from crowd.observe.cameras import Cameras
 from crowd.observe.caveats import caveats
 from crowd.observe.maps import Maps
+from crowd.observe.queues import Queues
 from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
 from crowd.result import Result
@@ -39,7 +40,7 @@ TIMELINE = (
 
 
 class Instruments:
-    """A run's observers, maps, stall detector, timeline and trajectory file."""
+    """A run's observers, maps, stall and queue detectors, timeline and trajectory file."""
 
     _last: Second
 
@@ -49,6 +50,7 @@ class Instruments:
         self.cameras = Cameras(scenario, world.layout, people)
         self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
         self._stalls = Stalls(world.layout, world.barriers, people)
+        self.queues = Queues(scenario, world.layout)
         self._timeline: list[tuple[float, ...]] = []
         self._fullest_s, self._fullest = 0, People.blank(0)
         self._crowding = 0
@@ -71,6 +73,7 @@ class Instruments:
             if self._maps:
                 self._maps.record(time_s, second.stayers)
         self._stalls.record(time_s, people, second.holding)
+        self.queues.record(second)
         density = self._maps.density_now if self._maps and time_s else math.nan
         queueing = _queueing(people)
         self._timeline.append((time_s, *second.counts, second.counts.waiting + queueing, density))
@@ -107,11 +110,13 @@ class Instruments:
         people = measures.people_table(
             scenario, self._roster[: last.counts.arrived], last.people, last.time_s
         )
-        summary = measures.summary(scenario, last, people, timeline, self._stalls)
+        summary = measures.summary(
+            scenario, last, people, timeline, self._stalls, self.queues.overload(people)
+        )
         summary |= self._maps.measures() if self._maps else {}
         # A site that has cleared stays empty, so its remaining intervals are known.
         observations = self.cameras.table(math.ceil(scenario.duration_s) if last.cleared else last.time_s)
-        maps = self._maps.table() if self._maps else pd.DataFrame()
+        maps = self._maps.table(last.cleared) if self._maps else pd.DataFrame()
         return Result(
             scenario=scenario,
             summary=summary,

@@ -1,6 +1,7 @@
 """Maps on one-metre squares, and the time that people spend in each grade and Hall zone."""
 
 import math
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ from crowd.service.standards import GRADES, HALL_DISTANCES_M, Standard
 from crowd.site.coarse import CoarseGrid
 from crowd.site.layout import Layout
 from crowd.walking.jit import inline, kernel
-from crowd.walking.lookup import CELLS_PER_M
+from crowd.walking.lookup import CELLS_PER_M, cell_at
 from crowd.walking.neighbours import publish_velocities
 from crowd.walking.people import People, one
-from crowd.walking.state import f32
+from crowd.walking.state import Cells, f32
 from crowd.walking.walkers import Walkers
 
 HALL_ZONES = ("intimate", "personal_close", "personal_far", "social_close", "social_far", "public")
@@ -24,7 +25,7 @@ MINUTE_S = 60
 SAMPLE_S = 2
 FULL_SAMPLE_S = 10  # pressure and Hall zones are only averaged, so fewer samples serve
 
-PERSON_S, MINUTE_PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES, PEAK_DENSITY, LAYERS = range(7)
+PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES, PEAK_DENSITY, LAYERS = range(6)
 
 
 class Maps:
@@ -40,7 +41,8 @@ class Maps:
         self._layers = np.zeros((len(coarse.area_m2), LAYERS))
         self._block_m2 = self._block_sums(coarse.area_m2, around.BLOCK_SQUARES)
         self._small_block_m2 = np.maximum(self._block_sums(coarse.area_m2, 1), MIN_SQUARE_M2)
-        self._worst_minute = np.zeros(len(coarse.area_m2))
+        self._minute: deque[np.ndarray] = deque()  # everyone's cell, at each sample of the last minute
+        self._minute_heads = np.zeros((len(coarse.area_m2), 2), dtype=np.int32)  # their sum, and its highest
         self._limits = np.array([standard.density_limits_per_m2, HALL_DISTANCES_M])
         self._person_s = np.zeros((3, len(GRADES)), dtype=np.int64)  # by grade, by zone, and over 4 /m²
         self._seconds = 0
@@ -70,9 +72,7 @@ class Maps:
                 x, y = self._layout.origin + (people.column("x")[densest], people.column("y")[densest])  # noqa: RUF005
                 self.peak = (self.density_now, time_s, float(x), float(y))
         self._seconds += SAMPLE_S
-        if self._seconds % MINUTE_S == 0:
-            self._worst_minute = self._worst_minute_density()
-            self._layers[:, MINUTE_PERSON_S] = 0
+        self._roll_minute(walkers.index.cell[0][: people.size].copy())
 
     def measures(self) -> dict[str, float]:
         """Return the planning measures that come from these samples."""
@@ -88,12 +88,13 @@ class Maps:
             **{f"person_min_hall_{zone}": time for zone, time in zip(HALL_ZONES, by_zone, strict=True)},
         }
 
-    def table(self) -> pd.DataFrame:
+    def table(self, cleared: bool) -> pd.DataFrame:
         """Return a row for each square. docs/outputs.md defines the columns."""
         coarse, layers, seconds = self._coarse, self._layers.T, max(self._seconds, 1)
         person_s, path_m, pressure, samples = (
             self._block_sums(layers[n], 1) for n in (PERSON_S, PATH_M, PRESSURE, PRESSURE_SAMPLES)
         )
+        minute_s = MINUTE_S if cleared else min(seconds, MINUTE_S)  # a site that has cleared stays empty
         visited = np.where(person_s > 0, person_s, np.nan)
         # A square in an exit would otherwise show the few people whom a sample catches on its edge.
         is_trodden = layers[PERSON_S] > TRODDEN_SHARE * person_s
@@ -103,7 +104,10 @@ class Maps:
             "y": y,
             "area_m2": coarse.area_m2,
             "density_per_m2": person_s / self._small_block_m2 / seconds,
-            "worst_minute_density_per_m2": self._worst_minute_density(),
+            "worst_minute_density_per_m2": self._minute_heads[:, 1]
+            * SAMPLE_S
+            / minute_s
+            / self._small_block_m2,
             "peak_local_density_per_m2": layers[PEAK_DENSITY],
             "speed_m_min": path_m / visited * MINUTE_S,
             "flow_per_m_min": path_m / self._small_block_m2 / seconds * MINUTE_S,
@@ -116,11 +120,13 @@ class Maps:
         x0, _, x1, _ = self._layout.area.bounds
         return (self._coarse.centres[:, 0] > x0 - 0.5) & (self._coarse.centres[:, 0] < x1 + 0.5)
 
-    def _worst_minute_density(self) -> np.ndarray:
-        person_s = self._block_sums(self._layers[:, MINUTE_PERSON_S], 1)
-        return np.maximum(
-            self._worst_minute, person_s / self._small_block_m2 / np.clip(self._seconds, 1, MINUTE_S)
-        )
+    def _roll_minute(self, cell_of: np.ndarray) -> None:
+        """The minute moves on with each sample, so its worst does not depend on when the clock began."""
+        grid = (self._coarse.cells, self._coarse.centres)
+        if len(self._minute) == MINUTE_S // SAMPLE_S:
+            _count_in_blocks(*grid, self._minute.popleft(), -1, self._minute_heads)
+        self._minute.append(cell_of)
+        _count_in_blocks(*grid, cell_of, 1, self._minute_heads)
 
     def _block_sums(self, values: np.ndarray, squares: int) -> np.ndarray:
         sums = np.zeros(len(values))
@@ -140,6 +146,22 @@ def _rank(value: float, limits: np.ndarray, scale: float) -> int:
 
 
 @kernel
+def _count_in_blocks(
+    cells: Cells, centres: np.ndarray, cell_of: np.ndarray, heads: int, sums: np.ndarray
+) -> None:
+    """Add `heads` to the 3 x 3 squares round each person, and keep each square's highest sum."""
+    for cell in cell_of:
+        centre = centres[cell // CELLS_PER_M]
+        column, middle = int(centre[0] - cells.x0), int(centre[1] - cells.y0)
+        for row in range(middle - 1, middle + 2):
+            low = cell_at(cells, row, (column - 1) * CELLS_PER_M)
+            high = cell_at(cells, row, (column + 2) * CELLS_PER_M)
+            for square in range(low // CELLS_PER_M, high // CELLS_PER_M):
+                sums[square, 0] += heads
+                sums[square, 1] = max(sums[square, 1], sums[square, 0])
+
+
+@kernel
 def _add(
     people: People,
     cells: np.ndarray,
@@ -156,7 +178,6 @@ def _add(
         square, own = np.uint32(cells[i] // CELLS_PER_M), measures[i]
         layer, density = layers[square], own[around.LOCAL_DENSITY]
         layer[PERSON_S] += SAMPLE_S
-        layer[MINUTE_PERSON_S] += SAMPLE_S
         layer[PATH_M] += SAMPLE_S * math.sqrt(
             one(people, i).vx * one(people, i).vx + one(people, i).vy * one(people, i).vy
         )

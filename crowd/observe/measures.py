@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crowd.observe.queues import Overload
 from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
 from crowd.result import FORMAT_VERSION
@@ -40,7 +41,12 @@ def people_table(scenario: Scenario, arrived: np.ndarray, inside: People, time_s
 
 
 def summary(
-    scenario: Scenario, last: Second, people: pd.DataFrame, timeline: pd.DataFrame, stalls: Stalls
+    scenario: Scenario,
+    last: Second,
+    people: pd.DataFrame,
+    timeline: pd.DataFrame,
+    stalls: Stalls,
+    overload: Overload | None,
 ) -> dict[str, Any]:
     """Return the fields of summary.json that need no maps. A measure of nobody is None."""
     stall = None if last.cleared else stalls.current
@@ -62,4 +68,8 @@ def summary(
     fields["most_waiting"] = int(timeline["waiting"].max())
     for name in ("since_s", "x", "y", "people"):
         fields[f"stall_{name}"] = getattr(stall or stalls.first, name, None)
+    for name in ("since_s", "until_s", "people"):
+        fields[f"overloaded_{name}"] = getattr(overload, name, None)
+    for name in ("x", "y"):
+        fields[f"bottleneck_{name}"] = getattr(overload, name, None)
     return fields

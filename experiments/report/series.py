@@ -5,26 +5,26 @@ import math
 import numpy as np
 import pandas as pd
 
+from crowd.observe.dependable import dependable, whole_intervals
 from crowd.result import Result
 from crowd.service import columns
 
 
-def counted(result: Result) -> pd.DataFrame:
-    """Return the observations, less the empty intervals after a site has cleared.
+def counted(result: Result, firm: bool = False) -> pd.DataFrame:
+    """Return the whole intervals, less the empty ones after a site has cleared.
 
-    A last interval under half as long as the others goes too: a few seconds can show any flow.
+    With `firm`, exact measures stand in where head counts are too thin to rest a finding on.
     """
     rows = result.observations
-    full_s = rows.groupby("observer", observed=True)["interval_s"].transform("max")
-    return rows[(rows["start_s"] < result.summary["simulated_s"]) & (2 * rows["interval_s"] >= full_s)]
+    rows = dependable(rows, result.scenario.standard) if firm else whole_intervals(rows)
+    return rows[rows["start_s"] < result.summary["simulated_s"]]
 
 
-def by_observer(result: Result) -> list[tuple[str, pd.DataFrame]]:
-    """Return each observer's name and rows, starting with the one that saw the highest density."""
-    groups = [
-        (str(name), rows) for name, rows in counted(result).groupby("observer", sort=False, observed=True)
-    ]
-    return sorted(groups, key=lambda group: -group[1][columns.DENSITY].max())
+def by_observer(result: Result, firm: bool = False) -> list[tuple[str, pd.DataFrame]]:
+    """Return each observer's name and rows, starting with the one whose exact density was highest."""
+    groups = counted(result, firm).groupby("observer", sort=False, observed=True)
+    named = [(str(name), rows) for name, rows in groups]
+    return sorted(named, key=lambda group: -group[1][f"edie_{columns.DENSITY}"].max())
 
 
 def peaks(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from scipy.special import ndtr, ndtri
 
 from crowd import CrowdModel, load_scenario
 from experiments.batch.capacity import Limits, find_capacity
-from experiments.batch.capacity.hand import hand_calculation, peak_demand_per_min
-from experiments.batch.capacity.limits import Judge
+from experiments.batch.capacity.demand import peak_demand_per_min
+from experiments.batch.capacity.hand import hand_calculation
+from experiments.batch.capacity.judge import Judge
 from experiments.batch.capacity.threshold import Threshold
 
 METER = {"name": "meter", "line": [6, 0, 6, 3], "per_min": 40}

@@ -108,9 +108,7 @@ def test_a_faulty_clock_time_is_refused(changes, words):
 
 
 def test_an_included_source_takes_its_place_from_the_one_that_it_is_like(tmp_path):
-    trips = [
-        {"name": f"camp {n}", "like": "camp", "to": "end", "batches": [[f"06:0{n}", 9]]} for n in (1, 2)
-    ]
+    trips = [{"name": f"camp {n}", "like": "camp", "to": "end", "batches": [[f"06:0{n}", 9]]} for n in (1, 2)]
     (tmp_path / "od.toml").write_text(tomli_w.dumps({"start_clock": "06:00", "sources": trips}))
     tables = street(include=["od.toml"]) | {"sources": [{"name": "camp", "area": [0, 0, 3, 3]}]}
     sources = load_scenario(tables, {"sources.camp.scale": 2}, tmp_path).sources

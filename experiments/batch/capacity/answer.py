@@ -9,14 +9,16 @@ import pandas as pd
 from crowd.files import atomic
 from crowd.scenario.schema import Scenario
 from experiments.batch.capacity.hand import SHY_M, HandCalculation, makkah_capacity_per_m_min
+from experiments.batch.capacity.judge import SETTLED_FLOW
 from experiments.batch.capacity.knob import BEST, DEMAND, MOST, WIDTH, Knob
-from experiments.batch.capacity.limits import Limits
+from experiments.batch.capacity.limits import OVERLOAD, Limits
 from experiments.batch.measures import MEASURES
 from experiments.batch.store import FORMAT_VERSION
 
-FOUND, BEYOND_RANGE, NONE_KEEPS = "found", "beyond_range", "none_keeps"
+FOUND, BEYOND_RANGE, NONE_KEEPS, UNSETTLED = "found", "beyond_range", "none_keeps", "unsettled"
 CHECK = "check"  # the stage of fresh runs at the answer
 SAME_PLACE_M = 5.0
+SUSTAINED = 0.9  # of the demand; a site that carries less is storing the rest
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class WeakSpot:
     def describe(self) -> str:
         """Return it as a sentence."""
         where = f"{self.place + ', ' if self.place else ''}near ({self.x:.0f}, {self.y:.0f}) m"
-        what = "a stall" if self.limit == "stall" else f"the {self.limit} limit"
+        what = {"stall": "a stall", OVERLOAD: "a growing queue"}.get(self.limit, f"the {self.limit} limit")
         return (
             f"It fails first at {where}: {what}, by about {self.time_s:,.0f} s "
             f"({self.runs} of the {self.of_runs} failures nearest the answer)."
@@ -64,6 +66,9 @@ class Capacity:
         scenario: The scenario at the answer, or as it was given if there is none.
         trials: A row for each run.
         peak_per_min: That scenario's demand in its busiest minute.
+        run_s: How long its runs could last.
+        is_steady: Whether its demand is at its peak when it ends, and so was held.
+        keeps_up: Whether runs also had to keep up with that demand.
     """
 
     scenario: Scenario
@@ -76,6 +81,9 @@ class Capacity:
     hand: HandCalculation
     peak_per_min: float
     notes: tuple[str, ...]
+    run_s: float
+    is_steady: bool
+    keeps_up: bool
 
     @property
     def value(self) -> float | None:
@@ -109,6 +117,11 @@ class Capacity:
         """The answer in a sentence."""
         knob, found, show = self.knob, self.estimate, self.knob.show
         keeps = f"keeps the limits in {self.share:.0%} of runs"
+        if found.status == UNSETTLED:
+            return (
+                f"No answer can be given. Even in runs of {self.run_s:,.0f} s, fewer people reached the "
+                "exits than were due, so the site had not settled. Raise duration_s."
+            )
         if found.value is None or found.low is None or found.high is None:
             return f"No {knob.name} from {show(knob.least)} to {show(knob.most)} {keeps}."
         if found.status == BEYOND_RANGE:
@@ -122,15 +135,27 @@ class Capacity:
                 f"The best {knob.name} tried is {show(found.value)}, by {label}. "
                 f"Values from {show(found.low)} to {show(found.high)} are not detectably worse."
             )
-        return (
+        text = (
             f"The {knob.goal} {knob.name} that {keeps} is {show(found.value)} "
             f"(95% interval {show(found.low).removesuffix(' ' + knob.unit)} to {show(found.high)})."
         )
+        if not self.is_steady and 0 < self.carried_per_min < SUSTAINED * self.peak_per_min:
+            text += (
+                f" That holds for a peak of this length only: the site carried {self.carried_per_min:,.0f} "
+                f"people/min against a peak of {self.peak_per_min:,.0f}, and stored the rest."
+            )
+        return text
+
+    @property
+    def carried_per_min(self) -> float:
+        """The flow out of the fresh runs: once settled under steady demand, and else at its highest."""
+        column = SETTLED_FLOW if self.is_steady else "carried_per_min"
+        return float(self.checks.reindex(columns=[column])[column].mean())
 
     def findings(self) -> list[str]:
         """Return the sentences that support the verdict."""
         knob, checks = self.knob, self.checks
-        lines = [f"Limits: {'; '.join(self.limits.describe())}."]
+        lines = [f"Limits: {'; '.join(['no growing queue'] * self.keeps_up + self.limits.describe())}."]
         if self.value is not None and knob.present and knob.name.startswith(DEMAND):
             lines.append(
                 f"That is {self.value / knob.present:.2f} times the scenario's {knob.show(knob.present)}"
@@ -142,8 +167,14 @@ class Capacity:
             lines.append(
                 f"Check: {checks['kept'].sum()} of {len(checks)} fresh runs at the answer kept the limits."
             )
-            if (carried := checks["carried_per_min"].mean()) > 0:
-                lines[-1] += f" At their busiest, {carried:,.0f} people/min reached the exits."
+            if self.carried_per_min > 0:
+                when = "Once they had settled" if self.is_steady else "At their busiest"
+                lines[-1] += f" {when}, {self.carried_per_min:,.0f} people/min reached the exits."
+            if (longest_s := checks["simulated_s"].max()) > self.scenario.duration_s:
+                lines.append(
+                    f"Those runs were lengthened from {self.scenario.duration_s:,.0f} s to {longest_s:,.0f} "
+                    "s, with the demand held as it ended, so that the whole site had met the crowd."
+                )
         if spot := self.weak_spot:
             lines.append(spot.describe())
         return lines
@@ -186,7 +217,9 @@ class Capacity:
             "flow_per_m_min": self.peak_per_min / hand.clear_width_m
             if is_flow and hand.clear_width_m
             else None,
-            "carried_per_min": self.checks["carried_per_min"].mean(),
+            "carried_per_min": self.carried_per_min,
+            "steady": self.is_steady,
+            "run_s": self.run_s,
             "share": self.share,
             "limits": self.limits.model_dump(exclude_none=True),
             "check": {"runs": len(self.checks), "kept": self.checks["kept"].sum()},

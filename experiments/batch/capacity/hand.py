@@ -65,15 +65,6 @@ def makkah_capacity_per_m_min() -> float:
     return MAKKAH_FREE_M_MIN**2 / (4 * MAKKAH_SLOPE)
 
 
-def peak_demand_per_min(scenario: Scenario) -> float:
-    """Return the mean arrivals in the busiest minute, less whoever is there from the start."""
-    from crowd.control.roster import expected_people
-
-    ends_s = np.unique(np.minimum(np.arange(0, scenario.duration_s + 60, 60), scenario.duration_s))
-    so_far = [expected_people(scenario.model_copy(update={"duration_s": end_s})) for end_s in ends_s]
-    return float(np.diff(so_far).max() * 60 / min(scenario.duration_s, 60))
-
-
 def _narrowest_section(scenario: Scenario) -> tuple[float, int, float, float]:
     """Cut the ground square to the way from the busiest source to its exit, at each corner in between."""
     ground = walkable_area(scenario.site)

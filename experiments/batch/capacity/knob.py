@@ -10,7 +10,7 @@ from crowd.scenario.base import is_number
 from crowd.scenario.load import load_scenario
 from crowd.scenario.patch import WIDTH_KEY
 from crowd.scenario.schema import NAMED_LISTS, Scenario
-from experiments.batch.capacity.hand import peak_demand_per_min
+from experiments.batch.capacity.demand import peak_demand_per_min
 from experiments.batch.interventions.demand import find_source
 
 MOST, LEAST, BEST = GOALS = ("most", "least", "best")
@@ -36,15 +36,28 @@ class Knob:
     scenario_at: Callable[[float], Scenario]
     whole: bool = False
 
-    def value(self, load: float) -> float:
-        """Return the value at a load from 0, the easy end, to 1. Above 0, equal steps are ratios."""
+    def value(self, load: float, safe: bool = False) -> float:
+        """Return the value at a load from 0, the easy end, to 1. Above 0, equal steps are ratios.
+
+        A whole number is the nearest, or if `safe` the next towards the easy end.
+        """
         share = 1 - load if self.goal == LEAST else load
         if self.least > 0:
             value = self.least * (self.most / self.least) ** share
         else:
             value = self.least + (self.most - self.least) * share
         decimals = DIGITS - math.ceil(math.log10(min(self.most - self.least, abs(value) or 1)))
+        if self.whole and safe:
+            return math.ceil(value - 1e-9) if self.goal == LEAST else math.floor(value + 1e-9)
         return round(value) if self.whole else round(value, decimals)
+
+    def load(self, value: float) -> float:
+        """Return the load of a value."""
+        if self.least > 0:
+            share = math.log(value / self.least) / math.log(self.most / self.least)
+        else:
+            share = (value - self.least) / (self.most - self.least)
+        return 1 - share if self.goal == LEAST else share
 
     def show(self, value: float) -> str:
         """Return a value to about three figures, with its unit."""
@@ -94,21 +107,46 @@ def setting_knob(scenario: Scenario, key: str, goal: str | None, between: tuple[
         raise InputError(
             f"vary: '{key}' is not a single number. For a demand curve, vary the source's scale."
         )
-    if between is None and key.endswith("offset_s"):
-        between = (0.0, scenario.duration_s / 2)
-    elif between is None and present:
-        between = (min(present * m for m in MULTIPLES), max(present * m for m in MULTIPLES))
-    elif between is None:
-        load_scenario(scenario, {key: 1})  # a misspelt key gets the better message
-        raise InputError(f"vary: '{key}' has no value to search around. Give --between LEAST MOST.")
-    unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
-    goal = goal or (LEAST if key == WIDTH_KEY else BEST)
-    name = WIDTH if key == WIDTH_KEY else key
 
     def scenario_at(value: float) -> Scenario:
         return load_scenario(scenario, {key: value})
 
-    return Knob(name, unit, goal, *between, present, scenario_at, whole=isinstance(present, int))
+    whole = isinstance(present, int) or (
+        present is None and _takes(scenario_at, 2) and not _takes(scenario_at, 2.5)
+    )
+    if between is None and key.endswith("offset_s"):
+        between = (0.0, scenario.duration_s / 2)
+    elif between is None and present:
+        least, most = sorted(_last_taken(scenario_at, present, present * m, whole) for m in MULTIPLES)
+        between = (least, most)
+    elif between is None:
+        scenario_at(1)  # a misspelt key gets the better message
+        raise InputError(f"vary: '{key}' has no value to search around. Give --between LEAST MOST.")
+    if whole:
+        between = (math.ceil(between[0]), math.floor(between[1]))
+    if between[0] >= between[1]:
+        raise InputError(f"between: '{key}' takes fewer than two values in that range. Widen it.")
+    unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
+    goal = goal or (LEAST if key == WIDTH_KEY else BEST)
+    return Knob(WIDTH if key == WIDTH_KEY else key, unit, goal, *between, present, scenario_at, whole)
+
+
+def _takes(scenario_at: Callable[[float], Scenario], value: float) -> bool:
+    try:
+        scenario_at(value)
+    except InputError:
+        return False
+    return True
+
+
+def _last_taken(scenario_at: Callable[[float], Scenario], taken: float, wanted: float, whole: bool) -> float:
+    """Return `wanted`, or the value nearest to it that the setting allows, such as 250 for a batch."""
+    rounded = round if whole else lambda value: float(f"{value:.{DIGITS}g}")
+    if _takes(scenario_at, wanted := rounded(wanted)):
+        return wanted
+    while (middle := rounded((taken + wanted) / 2)) not in (taken, wanted):
+        taken, wanted = (middle, wanted) if _takes(scenario_at, middle) else (taken, middle)
+    return taken
 
 
 def _lookup(tables: Any, key: str) -> Any:

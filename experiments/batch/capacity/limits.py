@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -11,18 +11,19 @@ import shapely
 from pydantic import BeforeValidator
 
 from crowd.errors import InputError, suggest
+from crowd.observe.dependable import dependable
 from crowd.scenario.base import Name, NotNegative, Positive, Table, as_area
 from crowd.scenario.schema import Scenario
+from crowd.scenario.sources import Source
 from crowd.service import columns
 from crowd.service.standards import GRADES
 from experiments.batch.jobs import MAP_COLUMN
 
 if TYPE_CHECKING:
-    from crowd.model import CrowdModel
     from crowd.result import Result
 
-MINUTE_S = 60
-MOST_CHECKS = 120  # in one run, since each builds the result so far
+OVERLOAD = "overload"  # the limit that a run breaks by not keeping up with a steady demand
+TAIL = 0.05  # the share of people who may exceed a 95th percentile
 SMALLEST_SQUARE_M2 = 0.5  # a sliver beside a wall is no place to judge a street by
 
 
@@ -51,6 +52,8 @@ class Limits(Table):
         density_per_m2: The same, as a number.
         observer: Judge those two by this observer's intervals instead, and the grade by its flow as well.
         delay_s: The longest mean delay, with the wait outside.
+        delay_p95_s: The longest delay for all but one person in twenty.
+        wait_p95_s: The same for the wait outside alone.
         queue: The most people queueing at once, outside or at a crawl on the site.
         waiting: The most people waiting outside at once.
     """
@@ -61,11 +64,18 @@ class Limits(Table):
     delay_s: Positive | None = None
     queue: NotNegative | None = None
     waiting: NotNegative | None = None
+    delay_p95_s: Positive | None = None
+    wait_p95_s: NotNegative | None = None
 
     @property
     def on_crowding(self) -> bool:
         """Whether a grade or a density is among the limits."""
         return self.grade is not None or self.density_per_m2 is not None
+
+    @property
+    def on_queueing(self) -> bool:
+        """Whether a delay, a wait or a queue is among the limits."""
+        return bool(self.model_dump(exclude={"grade", "density_per_m2", "observer"}, exclude_none=True))
 
     def require_fit(self, scenario: Scenario) -> None:
         """Refuse limits that runs of this scenario could not break."""
@@ -86,6 +96,8 @@ class Limits(Table):
             (self.grade, "grade {} or better {where}"),
             (self.density_per_m2, "at most {:g} people/m² {where}"),
             (self.delay_s, "a mean delay of at most {:g} s"),
+            (self.delay_p95_s, "a delay of at most {:g} s for 95% of people"),
+            (self.wait_p95_s, "a wait outside of at most {:g} s for 95% of people"),
             (self.queue, "at most {:,.0f} people queueing, outside or on the site"),
             (self.waiting, "at most {:,.0f} people waiting outside"),
         )
@@ -93,13 +105,14 @@ class Limits(Table):
             "no stall"
         ]
 
-    def breach(self, result: "Result", people: float) -> Breach | None:
-        """Return the earliest limit that a run has broken for certain. `people` will arrive in all."""
-        found = [*self._crowding(result), *self._queues(result)]
+    def breach(self, result: "Result", judged: np.ndarray) -> Breach | None:
+        """Return the earliest limit that a run has broken for certain.
+
+        Args:
+            judged: For everyone who will arrive, whether their delay counts.
+        """
+        found = [*self._crowding(result), *self._queues(result), *self._delays(result, judged)]
         summary = result.summary
-        if self.delay_s is not None and result.people["delay_s"].sum() > self.delay_s * people:
-            outside = summary["wait_mean_s"] > summary["delay_mean_s"] / 2
-            found.append(Breach("delay", summary["simulated_s"], *_queue_place(result, outside)))
         if summary["stall_since_s"] is not None:
             found.append(Breach("stall", *(summary[f"stall_{name}"] for name in ("since_s", "x", "y"))))
         return min(found, key=lambda breach: breach.time_s, default=None)
@@ -116,7 +129,9 @@ class Limits(Table):
             if density > densest:
                 yield Breach(name, result.summary["simulated_s"], x, y)
             return
-        rows = result.observations[result.observations["observer"] == self.observer]
+        every_s = next(each.interval_s for each in scenario.observers if each.name == self.observer)
+        rows = dependable(result.observations, scenario.standard)
+        rows = rows[(rows["observer"] == self.observer) & (rows["interval_s"] == every_s)]
         broken = rows[columns.DENSITY] > densest
         if self.grade and scenario.standard.flow_per_m_min:
             broken |= rows[columns.FLOW] > scenario.standard.flow_per_m_min[GRADES.index(self.grade)]
@@ -132,29 +147,31 @@ class Limits(Table):
             if len(over):
                 first = over.iloc[0]
                 yield Breach(name, float(first["time_s"]), *_queue_place(result, first["waiting"] > 0))
+        summary = result.summary  # a queue that shuffles on is missing from the timeline's
+        if self.queue is not None and (summary["overloaded_people"] or 0) > self.queue:
+            yield Breach(
+                "queue", summary["overloaded_until_s"], summary["bottleneck_x"], summary["bottleneck_y"]
+            )
+
+    def _delays(self, result: "Result", judged: np.ndarray) -> Iterator[Breach]:
+        """Delays only grow, so those so far can already break a limit on everyone's."""
+        people, everyone = result.people[judged[: len(result.people)]], judged.sum()
+        broken = {
+            "delay": self.delay_s is not None and people["delay_s"].sum() > self.delay_s * everyone,
+            **{
+                f"95th-percentile {name}": most is not None
+                and (people[f"{name}_s"] > most).sum() > TAIL * everyone
+                for name, most in (("delay", self.delay_p95_s), ("wait", self.wait_p95_s))
+            },
+        }
+        for name in filter(broken.__getitem__, broken):
+            outside = name.endswith("wait") or people["wait_s"].sum() > people["delay_s"].sum() / 2
+            yield Breach(name, result.summary["simulated_s"], *_queue_place(result, outside))
 
 
-@dataclass(frozen=True)
-class Judge:
-    """Runs a model against limits. With `stops` it ends at a breach: overloaded runs are the slowest."""
-
-    limits: Limits
-    stops: bool
-
-    def run(self, model: "CrowdModel") -> tuple["Result", dict[str, Any] | None]:
-        """Return the result, and the first breach if there was one."""
-        from crowd.control.roster import draw_roster
-
-        people, breach = len(draw_roster(model.setup)), None
-        every_s = MINUTE_S * math.ceil(model.setup.duration_s / MINUTE_S / MOST_CHECKS)
-        while True:
-            model.step()
-            if model.running and (breach or model.time_s % every_s):
-                continue
-            result = model.result()
-            breach = breach or self.limits.breach(result, people)
-            if not model.running or (breach and self.stops):
-                return result, asdict(breach) if breach else None
+def source_entry(source: Source) -> tuple[float, float, str]:
+    """Return the place of a breach at a source."""
+    return *_middle(source.area), f"the entry of source '{source.name}'"
 
 
 def _worst_square(result: "Result") -> tuple[float, float, float]:
@@ -174,8 +191,7 @@ def _queue_place(result: "Result", outside: bool) -> tuple[float, float, str]:
     if not outside or on_site > result.summary["most_waiting"] / 2:
         return x, y, ""
     waits_s: pd.Series = result.people.groupby("source", observed=True)["wait_s"].sum()
-    source = next(source for source in result.scenario.sources if source.name == waits_s.idxmax())
-    return *_middle(source.area), f"the entry of source '{source.name}'"
+    return source_entry(next(s for s in result.scenario.sources if s.name == waits_s.idxmax()))
 
 
 def _middle(area: Any) -> tuple[float, float]:

@@ -12,10 +12,12 @@ from crowd.errors import CrowdError, InputError, suggest
 from crowd.files import atomic
 from crowd.scenario.load import ScenarioSource, load_scenario, naming
 from crowd.scenario.schema import Scenario
-from experiments.batch.capacity.answer import CHECK, FOUND, Capacity, Estimate
-from experiments.batch.capacity.hand import hand_calculation, peak_demand_per_min
-from experiments.batch.capacity.knob import BEST, DEMAND, GOALS, MOST, Knob, demand_knob, setting_knob
-from experiments.batch.capacity.limits import Judge, Limits
+from experiments.batch.capacity.answer import CHECK, FOUND, UNSETTLED, Capacity, Estimate
+from experiments.batch.capacity.demand import peak_demand_per_min, shape_of
+from experiments.batch.capacity.hand import hand_calculation
+from experiments.batch.capacity.horizon import Horizon, crossing_s
+from experiments.batch.capacity.knob import BEST, DEMAND, GOALS, MOST, WIDTH, Knob, demand_knob, setting_knob
+from experiments.batch.capacity.limits import Limits
 from experiments.batch.capacity.strategies import find_best, find_edge
 from experiments.batch.capacity.trials import UNWORKABLE, Trials
 from experiments.batch.compare import CONFIDENCE, FAILED
@@ -28,7 +30,7 @@ RUNS = (16, 10_000)
 SHARES = (0.5, 0.99)
 # A choice of ours: about 12 s of a street's capacity, which chance alone seldom builds up.
 QUEUE_PER_M = 10
-SUSTAINED = 0.9  # of the demand; a site that carries less is storing the rest
+MOST_SEARCHES = 3
 
 
 def find_capacity(
@@ -71,27 +73,55 @@ def find_capacity(
         hand = hand_calculation(base, limits.grade, width_m)
         with naming(label):
             knob = _knob(base, vary, find, between, sources, hand.clear_width_m)
-        limits = limits if knob.goal == BEST else _with_queue_limit(limits, hand.clear_width_m)
+        is_steady = shape_of(base).is_steady and not base.site.period_m
+        # Another setting may be meant to hold people back, as a meter is, if a limit says how far.
+        keeps_up = knob.goal != BEST and (vary == DEMAND or knob.name == WIDTH or limits == Limits())
+        if knob.goal != BEST and (limits.on_crowding or not is_steady):
+            limits = _with_queue_limit(limits, hand.clear_width_m)
         with open_store(out) as store:
-            judge = Judge(limits, stops=knob.goal != BEST)
-            trials = Trials(knob, judge, pool, store, runs, progress or (lambda done, total: None))
-            found = (
-                find_best(trials, share, runs, measure)
-                if knob.goal == BEST
-                else find_edge(trials, share, runs)
-            )
+            horizon = Horizon.first(limits, crossing_s(base, pool, store), keeps_up, knob.goal == BEST)
+
+            def search(horizon: Horizon) -> tuple[Estimate, Trials]:
+                trials = Trials(knob, horizon, pool, store, runs, progress or (lambda done, total: None))
+                if knob.goal == BEST:
+                    return find_best(trials, share, runs, measure), trials
+                return find_edge(trials, share, runs), trials
+
+            found, trials = _until_settled(search, horizon.shared_by(knob) if knob.goal == BEST else horizon)
             table = trials.table()
             if table["status"].isin([FAILED, UNWORKABLE]).all():
                 raise CrowdError(f"No run finished. The first said: {table['error'].iloc[0]}")
             answer = base if found.value is None else knob.scenario_at(found.value)
-            peak_per_min = peak_demand_per_min(answer)
-            notes = (*_notes(knob, found, table, share, peak_per_min), *trials.notes())
-            capacity = Capacity(answer, knob, limits, share, measure, found, table, hand, peak_per_min, notes)
+            peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
+            notes = (*_notes(knob, found, table, share), *trials.notes())
+            capacity = Capacity(
+                *(answer, knob, limits, share, measure, found, table, hand, peak_per_min, notes),
+                run_s=run_s,
+                is_steady=is_steady,
+                keeps_up=keeps_up and is_steady,
+            )
             with atomic.staging(out, STALE_FILES) as scratch:
                 capacity.save(scratch)
             if report:
                 report(capacity, out)
     return capacity
+
+
+def _until_settled(
+    search: Callable[[Horizon], tuple[Estimate, Trials]], horizon: Horizon
+) -> tuple[Estimate, Trials]:
+    """Search again with longer runs until those near the answer have settled, or else withhold it."""
+    for _ in range(MOST_SEARCHES):
+        found, trials = search(horizon)
+        if found.value is None or horizon.ranks:
+            return found, trials
+        table = trials.table()
+        near = table.loc[(table["value"] - found.value).abs().nsmallest(len(table) // 2, keep="all").index]
+        longer = horizon.lengthened(trials.knob.scenario_at(found.value), near)
+        if longer is None:
+            return found, trials
+        horizon = longer
+    return Estimate(UNSETTLED, None, None, None, found.curve), trials
 
 
 def _refuse_bad(
@@ -127,22 +157,20 @@ def _knob(
         else setting_knob(base, vary, find, between)
     )
     if between:
-        for value in between:
-            knob.scenario_at(round(value) if knob.whole else value)
+        for value in (knob.least, knob.most):
+            knob.scenario_at(value)
     return knob
 
 
 def _with_queue_limit(limits: Limits, width_m: float) -> Limits:
     """A full street admits nobody, so with unlimited waiting it could keep a density limit at any demand."""
-    if any(limit is not None for limit in (limits.delay_s, limits.queue, limits.waiting)):
+    if limits.on_queueing:
         return limits
     most = float(round(QUEUE_PER_M * max(width_m, 1)))
     return limits.model_copy(update={"waiting" if limits.on_crowding else "queue": most})
 
 
-def _notes(
-    knob: Knob, found: Estimate, table: pd.DataFrame, share: float, peak_per_min: float
-) -> Iterator[str]:
+def _notes(knob: Knob, found: Estimate, table: pd.DataFrame, share: float) -> Iterator[str]:
     checks = table[(table["stage"] == CHECK) & table["kept"].notna()]
     for status, what in (
         (FAILED, "crashed (left out of the fit)"),
@@ -153,15 +181,12 @@ def _notes(
             yield f"{len(rows)} of the runs {what}. At {knob.show(value)}: {error}"
     if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), share) < 1 - CONFIDENCE:
         yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
-    if found.status == FOUND and knob.goal != BEST:
-        carried = checks["carried_per_min"].mean()
-        if 0 < carried < SUSTAINED * peak_per_min:
-            yield (
-                f"The site carried {carried:,.0f} people/min against a peak of {peak_per_min:,.0f}, and "
-                "stored the rest. The answer holds for a peak of this length only: a longer one allows less."
-            )
-        if not (knob.least <= (found.low or 0) and (found.high or 0) <= knob.most):
-            yield "The interval reaches past the range that was searched. Widen the range with --between."
+    if (
+        found.status == FOUND
+        and knob.goal != BEST
+        and ((found.low or 0) < knob.least or (found.high or 0) > knob.most)
+    ):
+        yield "The interval reaches past the range that was searched. Widen the range with --between."
     if knob.goal == BEST:
         if found.value in (knob.value(0), knob.value(1)):
             yield "The best value is at an end of the range, so a better one may lie beyond it."

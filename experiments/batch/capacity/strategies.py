@@ -1,5 +1,7 @@
 """The two searches. Their runs go in rounds of a fixed size, so the answer does not depend on the workers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -25,23 +27,24 @@ def find_edge(trials: Trials, share: float, runs: int) -> Estimate:
     searching = runs - runs // CHECK_SHARE
     while len(trials) < searching:
         loads = threshold.next_loads(min(max(searching // ROUNDS, SMALLEST_ROUND), searching - len(trials)))
-        outcomes = trials.run(
-            SEARCH, [(knob.value(load), len(trials) + n) for n, load in enumerate(loads, 1)]
-        )
-        for load, kept in zip(loads, outcomes, strict=True):
+        values = [knob.value(load) for load in loads]
+        outcomes = trials.run(SEARCH, [(value, len(trials) + n) for n, value in enumerate(values, 1)])
+        for value, kept in zip(values, outcomes, strict=True):
             if kept is not None:
-                threshold.add(load, kept)
+                threshold.add(knob.load(value), kept)
     low, middle, high = threshold.load([(1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2]).tolist()
     start, end = np.clip([threshold.load(0.02, 0.999), threshold.load(0.98, 0.001)], 0, 1)
     shown = np.linspace(start, end, CURVE_POINTS)
-    curve = pd.DataFrame({"value": map(knob.value, shown), "chance": threshold.chance(shown)})
+    curve = pd.DataFrame(
+        {"value": map(replace(knob, whole=False).value, shown), "chance": threshold.chance(shown)}
+    )
     if middle < 0:
         return Estimate(NONE_KEEPS, None, None, None, curve)
-    value = knob.value(min(middle, 1))
+    value = knob.value(min(middle, 1), safe=True)
     trials.run(CHECK, [(value, replication + 1) for replication in range(searching, runs)])
     if middle > 1:
         return Estimate(BEYOND_RANGE, value, value, value, curve)
-    ends = knob.value(low), knob.value(high)
+    ends = knob.value(low, safe=True), knob.value(high, safe=True)
     return Estimate(FOUND, value, min(ends), max(ends), curve)
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from calibration.workers import Failure, Pool
 from crowd.errors import InputError
+from experiments.batch.capacity.horizon import Horizon
 from experiments.batch.capacity.knob import Knob
-from experiments.batch.capacity.limits import Breach, Judge
+from experiments.batch.capacity.limits import Breach
 from experiments.batch.compare import FAILED
 from experiments.batch.design import seed_of
 from experiments.batch.jobs import Job, Outcome, objection_to
@@ -35,10 +36,10 @@ class Trials:
     """The runs of one search."""
 
     def __init__(
-        self, knob: Knob, judge: Judge, pool: Pool, store: Store, planned: int, progress: Progress
+        self, knob: Knob, horizon: Horizon, pool: Pool, store: Store, planned: int, progress: Progress
     ) -> None:
-        self.knob, self._judge, self._pool, self._store = knob, judge, pool, store
-        self._planned, self._progress = planned, progress
+        self.knob, self.horizon, self._pool, self._store = knob, horizon, pool, store
+        self._planned, self._progress = store.simulated + store.reused + planned, progress
         self._rows: list[dict[str, Any]] = []
         self._caveats: list[list[str]] = []  # of the first and the latest run that kept the limits
 
@@ -56,7 +57,7 @@ class Trials:
                 row |= {"kept": False, "status": UNWORKABLE, "error": str(error)}
                 continue
             row["seed"] = seed = seed_of(scenario.seed, replication)
-            jobs.append((row, Job(scenario.model_copy(update={"seed": seed}), referee=self._judge)))
+            jobs.append((row, self.horizon.job(scenario.model_copy(update={"seed": seed}))))
         keys = self._store.complete((job for _, job in jobs), self._pool, self._tick)
         for (row, job), key in zip(jobs, keys, strict=True):
             row |= self._fields(job, self._store.outcome(key))
@@ -84,7 +85,7 @@ class Trials:
             return {"kept": None, "status": FAILED, "error": outcome.message}
         if not outcome.breach:
             self._caveats[1:] = [outcome.notes]
-        stopped = outcome.breach and self._judge.stops
+        stopped = outcome.breach and not self.horizon.ranks
         return {
             "kept": not outcome.breach,
             **{f"breach_{name}": value for name, value in (outcome.breach or {}).items()},

@@ -14,6 +14,10 @@ def command(
     grade: Annotated[str | None, Option(metavar="A-E", help="Limit: the worst grade allowed.")] = None,
     density: Annotated[float | None, Option(help="Limit: people/m², over a minute.")] = None,
     delay_s: Annotated[float | None, Option(help="Limit: mean delay, with the wait outside.")] = None,
+    delay_p95_s: Annotated[float | None, Option(help="Limit: the 95th percentile of delay.")] = None,
+    wait_p95_s: Annotated[
+        float | None, Option(help="Limit: the 95th percentile of the wait outside.")
+    ] = None,
     queue: Annotated[float | None, Option(help="Limit: people queueing, outside or on the site.")] = None,
     waiting: Annotated[float | None, Option(help="Limit: people waiting outside.")] = None,
     observer: Annotated[
@@ -49,12 +53,13 @@ def command(
 ) -> None:
     """Find the most demand, or the least or best setting, that keeps a limit.
 
-    With no limit given, the site must keep up: at most 10 people may queue for each metre of its width.
+    With no limit given, the site must keep up with its demand. Runs are lengthened until they settle.
     """
     from crowd.scenario.load import load_scenario
     from crowd.scenario.messages import validated
     from crowd.scenario.patch import parse_setting
     from experiments.batch.capacity import Limits, find_capacity
+    from experiments.batch.capacity.answer import UNSETTLED
     from experiments.cli.progress import progress_bar
     from experiments.report.capacity.page import write_capacity
 
@@ -62,6 +67,8 @@ def command(
         "grade": grade,
         "density_per_m2": density,
         "delay_s": delay_s,
+        "delay_p95_s": delay_p95_s,
+        "wait_p95_s": wait_p95_s,
         "queue": queue,
         "waiting": waiting,
     }
@@ -88,6 +95,8 @@ def command(
         )
     print(capacity.verdict, *capacity.findings(), "\nBy hand:", *capacity.by_hand(), "", sep="\n")
     print(*(f"Note: {note}" for note in capacity.notes), f"Results are in {out}", sep="\n")
+    if capacity.estimate.status == UNSETTLED:
+        raise CrowdError("The runs did not settle, so there is no answer. Raise duration_s with --set.")
     if capacity.value is None:
         raise CrowdError(
             "Nothing in the range keeps the limits. Ease them, or change the range with --between."

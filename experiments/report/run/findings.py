@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from crowd.observe.dependable import IS_EXACT
+from crowd.observe.queues import bottleneck_name, still_overloaded
 from crowd.result import Result
 from crowd.service import columns
 from crowd.service.standards import GRADES, HALL_DISTANCES_M
@@ -23,6 +25,7 @@ def findings(result: Result) -> list[str]:
         ]
     return [
         _outcome(result),
+        *_overload(result),
         *_time_at_grades(result),
         *_observers(result),
         *_delay(result),
@@ -83,6 +86,22 @@ def _outcome(result: Result) -> str:
     )
 
 
+def _overload(result: Result) -> Iterator[str]:
+    scenario, summary = result.scenario, result.summary
+    if summary.get("overloaded_since_s") is None or summary["status"] == "stalled":
+        return
+    x, y = summary["bottleneck_x"], summary["bottleneck_y"]
+    where = ", ".join(filter(None, [bottleneck_name(scenario, x, y), _spot(x, y)]))
+    since, until = (moment(scenario, summary[f"overloaded_{end}_s"]) for end in ("since", "until"))
+    when = f"is overloaded from {since} to the end"
+    if not still_overloaded(summary):
+        when = f"was overloaded from {since} to {until}"
+    yield (
+        f"The site {when}: people came faster than they could pass the bottleneck at {where}. The queue grew "
+        f"to {people(summary['overloaded_people'])}, counting those who shuffled on in it."
+    )
+
+
 def _time_at_grades(result: Result) -> Iterator[str]:
     times = person_min_by_grade(result)
     if not times.sum():
@@ -101,11 +120,11 @@ def _time_at_grades(result: Result) -> Iterator[str]:
 
 
 def _observers(result: Result) -> Iterator[str]:
-    observers = series.by_observer(result)
+    observers = series.by_observer(result, firm=True)
     for name, rows in observers[:MOST_OBSERVERS]:
         worst = rows.loc[rows[columns.DENSITY].idxmax()]
         if not worst[columns.DENSITY]:
-            yield f"Observer '{name}' found nobody in its area at any head count."
+            yield f"Observer '{name}' found nobody in its area."
             continue
         length = "minute" if worst["interval_s"] == 60 else span(worst["interval_s"])
         start = moment(result.scenario, worst["start_s"], seconds=bool(worst["start_s"] % 60))
@@ -118,8 +137,8 @@ def _observers(result: Result) -> Iterator[str]:
             f"{worst[columns.FLOW]:.0f} persons/m/min. Its commonest overall grade was {grades.idxmax()} "
             f"({percent(grades.max())} of intervals with people), and its worst was "
             f"{max(grades[grades > 0].index)}."
-        )
-    counted = series.counted(result)
+        ) + " That density is the exact one: three head counts were too few here." * bool(worst[IS_EXACT])
+    counted = series.counted(result, firm=True)
     jammed = (counted[columns.LOS_DENSITY] == "F") & counted[columns.LOS].isin(list("ABCD"))
     if jammed.any():
         yield (

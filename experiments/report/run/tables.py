@@ -36,20 +36,21 @@ def headlines(result: Result) -> list[tuple[str, str]]:
 def observer_rows(result: Result) -> Rows:
     """Return each observer's totals, peaks and grades, and its video count's mean absolute error."""
     table, crossings = [], result.observations.groupby("observer", observed=True)["crossings"].sum()
+    firm = dict(series.by_observer(result, firm=True))
     for name, rows in series.by_observer(result):
-        grades = rows[columns.LOS].dropna().astype(str)
+        grades = firm[name][columns.LOS].dropna().astype(str)
         errors = [
             number((rows[measure] - rows[f"edie_{measure}"]).abs().mean(), decimals)
             for measure, decimals in ((columns.FLOW, 1), (columns.DENSITY, 3), (columns.SPEED, 1))
         ]
-        peaks = [number(rows[columns.FLOW].max(), 1), number(rows[columns.DENSITY].max(), 2)]
+        peaks = [number(rows[columns.FLOW].max(), 1), number(firm[name][columns.DENSITY].max(), 2)]
         table.append([name, number(crossings[name]), *peaks, grades.max(), *errors])
     return table
 
 
 def standard_shares(result: Result) -> list[tuple[str, str, dict[str, float]]]:
     """Return each standard's title, what it grades by, and the share of all intervals at each grade."""
-    counted, own = series.counted(result)[list(columns.MEASURES)], result.scenario.standard
+    counted, own = series.counted(result, firm=True)[list(columns.MEASURES)], result.scenario.standard
     table = []
     for standard in [own, *(other for other in STANDARDS.values() if other != own)] if len(counted) else []:
         measures = {"flow": standard.flow_per_m_min, "density": True, "speed": standard.speed_m_min}

@@ -1,0 +1,194 @@
+"""Notices a queue that keeps growing, even one that shuffles on, and finds the bottleneck at its head."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from crowd.observe.second import Second
+from crowd.scenario.base import as_area, as_line
+from crowd.scenario.schema import Scenario
+from crowd.site.layout import Layout
+from crowd.walking.people import People
+
+SAMPLE_S = 10
+PATCH_M = 3.0
+# A street carries most at about half its free speed. A patch slower than this is held back by what is ahead.
+HELD_EASE = 0.45
+DEEP_EASE = 0.4  # a street that is merely full has no queue as slow as this
+SAME_PLACE_M = 6.0
+EARLY_SAMPLES = 10
+LEAST_GROWTH = 20  # people
+LEAST_GROWTH_S = 60
+CHANCE_SD = 2.0  # of the number who arrived meanwhile; a smaller queue may be luck
+LONGEST_CYCLE_S = 900  # what comes more seldom is an event, which must not hide a queue for that long
+MOST_TRIED = 200
+_ROW = 1 << 13  # more patches than fit along a site
+
+
+@dataclass(frozen=True)
+class Overload:
+    """A queue that grew from `since_s` to `until_s`, when it held `people`. Its head is at (x, y)."""
+
+    since_s: int
+    until_s: int
+    people: int
+    x: float
+    y: float
+
+
+class Queues:
+    """Samples who is held back, inside the site or before it.
+
+    Attributes:
+        held: Those in slow patches of the site, as they were at the last sample.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self._scenario, self._layout = scenario, layout
+        self._samples: list[tuple[float, ...]] = []
+        self.held = People.blank(0)
+
+    def record(self, second: Second) -> None:
+        """Take a sample if one is due. A loop has no way out to be held back from."""
+        if second.time_s % SAMPLE_S or self._layout.period_m:
+            return
+        people, waiting = second.people, second.counts.waiting
+        ease, held = _ease(people), np.zeros(people.size, dtype=bool)
+        if (ease < HELD_EASE).any():
+            _, patch = np.unique(_patch_of(_pairs(people, "x", "y")), return_inverse=True)
+            held = (np.bincount(patch, ease) < HELD_EASE * np.bincount(patch))[patch]
+            held &= people.column("ground_pace") > 0
+        self.held = people.take(np.flatnonzero(held))
+        head = head_of(self.held, waiting)
+        x, y = (math.nan, math.nan) if head is None else head + self._layout.origin
+        self._samples.append((second.time_s, self.held.size + waiting, second.counts.arrived, x, y))
+
+    def overload(self, people: pd.DataFrame) -> Overload | None:
+        """Return the longest queue's growth, unless it came at once, as a batch's does, or could be luck."""
+        samples = pd.DataFrame(self._samples, columns=["time_s", "queue", "arrived", "x", "y"])
+        lasting = lasting_queue(samples["queue"], self._scenario).to_numpy()
+        # Each spell of queueing is judged alone, so that a batch's does not hide a smaller one that grew.
+        spells = np.split(np.arange(len(lasting)), np.flatnonzero(lasting < LEAST_GROWTH / 4))
+        for spell in sorted(spells, key=lambda spell: -lasting[spell].max(initial=0)):
+            if lasting[spell].max(initial=0) < LEAST_GROWTH:
+                break
+            peak = spell[lasting[spell].argmax()]
+            start = max(
+                spell[: peak - spell[0]][lasting[spell[0] : peak] <= lasting[peak] / 20], default=spell[0]
+            )
+            rise = samples.iloc[start : peak + 1]
+            late = samples.iloc[(start + peak + 1) // 2 : peak + 1]
+            late_growth = lasting[peak] - lasting[late.index[0]]
+            chance = CHANCE_SD * math.sqrt(late["arrived"].iloc[-1] - late["arrived"].iloc[0])
+            if (peak - start) * SAMPLE_S >= LEAST_GROWTH_S and late_growth >= max(chance, LEAST_GROWTH) / 2:
+                since_s, until_s = (int(time_s) for time_s in rise["time_s"].iloc[[0, -1]])
+                return Overload(since_s, until_s, int(rise["queue"].max()), *self._bottleneck(rise, people))
+        return None
+
+    def _bottleneck(self, rise: pd.DataFrame, people: pd.DataFrame) -> tuple[float, float]:
+        """Return where the head mostly was; or, with the site itself flowing, where people waited most."""
+        heads = rise[["x", "y"]].dropna().to_numpy()
+        waits_s = people.groupby("source", observed=True)["wait_s"].sum()
+        if 2 * len(heads) > len(rise) or (len(heads) and not waits_s.any()):
+            # A queue starts at its bottleneck. Later it blocks other places, and has heads there too.
+            x, y = _commonest(heads, 1 / (EARLY_SAMPLES + np.arange(len(heads))) ** 2)
+            return float(x), float(y)
+        source = next(source for source in self._scenario.sources if source.name == waits_s.idxmax())
+        return as_area(source.area).representative_point().coords[0]
+
+
+def head_of(held: People, waiting: int) -> np.ndarray | None:
+    """Return the head of a queue, or None if it is mostly of those `waiting` to enter a full street."""
+    if not held.size or (held.size <= waiting and _ease(held).mean() >= DEEP_EASE):
+        return None
+    return _head(_pairs(held, "x", "y"), _pairs(held, "want_x", "want_y"), held.column("leg"))
+
+
+def bottleneck_name(scenario: Scenario, x: float, y: float) -> str:
+    """Return what stands at a queue's head, such as "gate 'meter'", or "" for plain ground."""
+    point = shapely.Point(x, y)
+    gates = [(as_line(gate.line).distance(point), f"gate '{gate.name}'") for gate in scenario.gates]
+    if gates and min(gates)[0] <= PATCH_M:
+        return min(gates)[1]
+    for source in scenario.sources:
+        if as_area(source.area).representative_point().equals(point):
+            return f"the entry of source '{source.name}'"
+    stops = (
+        stop for stop in scenario.waypoints if stop.dwell_s and as_area(stop.area).dwithin(point, PATCH_M)
+    )
+    return next((f"stop '{stop.name}'" for stop in stops), "")
+
+
+def still_overloaded(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a run's queue grew until about its end."""
+    until_s = summary.get("overloaded_until_s")
+    if until_s is None or summary["status"] == "cleared":
+        return False
+    return summary["simulated_s"] - until_s <= max(
+        (until_s - summary["overloaded_since_s"]) / 4, 3 * SAMPLE_S
+    )
+
+
+def cycle_s(scenario: Scenario) -> float:
+    """Return the longest cycle of a signal, a holding area, a timetable or repeated closures, or 0."""
+    cycles = [gate.signal.green_s + gate.signal.red_s for gate in scenario.gates if gate.signal]
+    cycles += [gate.release.every_s for gate in scenario.gates if gate.release]
+    cycles += [source.timetable.every_s for source in scenario.sources if source.timetable]
+    for item in (*scenario.gates, *scenario.zones, *scenario.exits):
+        if len(item.closed) > 1:
+            cycles.append(float(np.median(np.diff(sorted(start_s for start_s, _ in item.closed)))))
+    return max((cycle for cycle in cycles if cycle <= LONGEST_CYCLE_S), default=0.0)
+
+
+def lasting_queue(queue: pd.DataFrame | pd.Series, scenario: Scenario) -> pd.DataFrame | pd.Series:
+    """Return the part of each sample of a queue that outlasted a whole cycle. The rest is by design."""
+    return queue.rolling(math.ceil(cycle_s(scenario) / SAMPLE_S) + 1, min_periods=1).min()
+
+
+def _ease(people: People) -> np.ndarray:
+    """Those who stand by choice count as at ease: threading a way through them is no queue."""
+    pace = people.column("ground_pace")
+    return np.divide(people.column("ease"), pace, out=np.ones_like(pace), where=pace > 0)
+
+
+def _pairs(people: People, *names: str) -> np.ndarray:
+    return np.column_stack([people.column(name) for name in names])
+
+
+def _patch_of(points: np.ndarray) -> np.ndarray:
+    x, y = (np.floor(points / PATCH_M).astype(np.int64) + _ROW // 2).T
+    return x * _ROW + y
+
+
+def _head(points: np.ndarray, wants: np.ndarray, legs: np.ndarray) -> np.ndarray:
+    """Follow each slow patch to the next in its people's way, and return where most of them end."""
+    legs = legs.astype(np.int64) * _ROW**2
+    keys, first, patch, sizes = np.unique(
+        legs + _patch_of(points), return_index=True, return_inverse=True, return_counts=True
+    )
+    centres, ways = (
+        np.column_stack([np.bincount(patch, axis) / sizes for axis in values.T]) for values in (points, wants)
+    )
+    ways /= np.maximum(np.hypot(*ways.T), 1e-9)[:, None]
+    following = own = np.arange(len(keys))
+    for patches_on in (2, 1, 0.6):  # the nearest counts, and the furthest leaps a gap
+        ahead = legs[first] + _patch_of(centres + patches_on * PATCH_M * ways)
+        found = np.minimum(np.searchsorted(keys, ahead), len(keys) - 1)
+        following = np.where((keys[found] == ahead) & (found != own), found, following)
+    for _ in range(len(keys).bit_length()):
+        following = following[following]
+    ends, end = np.unique(following, return_inverse=True)
+    return _commonest(centres[ends], np.bincount(end, sizes))
+
+
+def _commonest(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the middle of the weightiest cluster of points."""
+    tried = points[np.argsort(-weights, kind="stable")[:MOST_TRIED]]
+    near = max(KDTree(points).query_ball_point(tried, SAME_PLACE_M), key=lambda near: weights[near].sum())
+    return np.average(points[near], axis=0, weights=weights[near])
