@@ -136,7 +136,10 @@ def analyse_counts(
             f"{counts.path}: no direction is called '{direction}'. {suggest(direction, filter(None, ways))}"
         )
     chosen = directed if direction is None else directed.loc[:, (slice(None), [direction])]
-    if len(counts.sites) == 1 and chosen.shape[1] > 1:
+    by_direction = len(counts.sites) == 1 and chosen.shape[1] > 1
+    rows = counts.frame if direction is None else counts.frame[counts.frame["direction"] == direction]
+    totals = rows.groupby("direction" if by_direction else "site")["count"].sum(min_count=1)
+    if by_direction:
         matrix = chosen.droplevel("site", axis=1)
     else:
         matrix = (
@@ -155,11 +158,11 @@ def analyse_counts(
         )
     if counts.kind and not np.isclose(directed.sum().sum(), counts.frame["count"].sum()):
         notes.append(
-            "Counts in bins that were not counted throughout, such as a short last one, are left out."
+            "Bins that were not counted throughout, such as a short last one, are in the totals alone."
         )
     sites = pd.DataFrame(
         {
-            "total": matrix.sum(min_count=1),
+            "total": totals.reindex(matrix.columns),
             "share": full.sum() / (full.sum().sum() or np.nan),
             "missing": matrix.isna().sum(),
         }

@@ -5,6 +5,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from calibration.fieldwork.ring import ExitShares
 from crowd.errors import InputError
 from crowd.files.atomic import write_text
@@ -24,16 +26,16 @@ def demand_sources(
 ) -> list[dict[str, Any]]:
     """Return a source for each site: its `name`, its `per_min` curve, and with `shares` its `to`.
 
-    Counts out are not demand. A site counted in several other directions gives a source for each, named
-    "site direction". `start`, `end` and `missing` are as for `read_demand_curve`.
+    Only the `arriving` counts are demand. A site counted in directions other than in gives a source for each,
+    named "site direction". `start`, `end` and `missing` are as for `read_demand_curve`.
     """
-    arriving = counts.frame[counts.frame["direction"] != OUT]
-    if arriving.empty:
+    demand = arriving(counts, ring=shares is not None)
+    if demand.empty:
         raise InputError(f"{counts.path}: every count is of people going out. Demand needs counts in.")
     window = window_s(counts, start, end) if counts.kind or shares is None else None
     sources = []
     for site in shares.junctions if shares else counts.sites:
-        own = arriving[arriving["site"] == site]
+        own = demand[demand["site"] == site]
         for direction, rows in own.groupby("direction", sort=False):
             source: dict[str, Any] = {"name": site if direction in (IN, "") else f"{site} {direction}"}
             if window:
@@ -47,14 +49,36 @@ def demand_sources(
     return sources
 
 
-def write_demand(path: Path, sources: list[dict[str, Any]], warnings: tuple[str, ...] = ()) -> None:
+def arriving(counts: Counts, ring: bool) -> pd.DataFrame:
+    """Return the rows of the series that have counts, less those of people who go out.
+
+    Off a ring, out is demand too where the file adds it to in under the site's own name: the counter then
+    stands in a street, and the two are its directions.
+    """
+    frame = counts.frame
+    passing = set() if ring else {site for own in counts.totals.values() for site, way in own if way == OUT}
+    counted = frame.groupby(["site", "direction"])["count"].transform("count") > 0
+    return frame[counted & ((frame["direction"] != OUT) | frame["site"].isin(passing))]
+
+
+def write_demand(
+    path: Path, sources: list[dict[str, Any]], warnings: tuple[str, ...] = (), start_clock: str | None = None
+) -> None:
     """Write sources for a scenario to take in with `include`."""
     comment = (
         f'A scenario takes these with include = ["{path.name}"], and gives each source its area.\n'
         "per_min holds [time_s, persons a minute] steps. A share in `to` names one of the scenario's exits."
     )
+    if any("like" in source for source in sources):
+        comment = (
+            f'A scenario takes these with include = ["{path.name}"]. It needs a source with an area '
+            "for each\n"
+            "`like`, and an exit for each `to`. batches holds [time, persons], and per_min [time, "
+            "persons a minute]."
+        )
     comment += "".join(f"\nWarning: {warning}" for warning in warnings)
-    write_toml(path, {"format_version": FORMAT_VERSION, "sources": sources}, comment)
+    clock = {"start_clock": start_clock} if start_clock else {}
+    write_toml(path, {"format_version": FORMAT_VERSION, **clock, "sources": sources}, comment)
     # The writer gives each number a line. A planner reads a step as one.
     write_text(path, re.sub(r"\[\n +(\S+),\n +(\S+),\n +\]", r"[\1, \2]", path.read_text(encoding="utf-8")))
 

@@ -105,6 +105,13 @@ def ring_shares(
     return replace(fit, junctions=junctions, warnings=warnings)
 
 
+def is_ring(counts: Counts) -> bool:
+    """Say whether counts could be a ring's: in and out at several junctions, and none of a passing stream."""
+    ways = set(counts.frame["direction"].unique())
+    passing = any(way == OUT for own in counts.totals.values() for _, way in own)
+    return len(counts.sites) > 1 and OUT in ways and "" not in ways and not passing
+
+
 def _check_size(intervals: int, junctions: int) -> None:
     if not 2 <= junctions <= MAX_JUNCTIONS:
         raise InputError(f"A ring has 2 to {MAX_JUNCTIONS} junctions, and these counts have {junctions}.")

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from crowd.errors import InputError, suggest
+from crowd.files.count_flows import SERIES
 from crowd.files.intervals import read_clock
-from crowd.files.measures import SERIES, Measures
+from crowd.files.measures import Measures
 from crowd.files.numbers import holds
 from crowd.files.table import Table
 from crowd.files.table_options import require_positive

@@ -1,6 +1,9 @@
 """A source's demand curve, straight from a file of counts."""
 
+import json
 import re
+import shlex
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -17,7 +20,10 @@ from crowd.files.times import DAY_S, clock_seconds, time_label
 
 _COLUMN_KEYS = {
     "column": "count",
-    **{f"{role}_column": role for role in ("time", "date", "end", "interval", "site", "direction")},
+    **{
+        f"{role}_column": role
+        for role in ("time", "date", "end", "interval", "site", "direction", "origin", "destination")
+    },
 }
 _UNIT_KEYS = {"unit": "count", "time_unit": "time", "interval_unit": "interval"}
 _READER_KEYS = tuple(field.name for field in fields(TableOptions) if field.name not in ("columns", "units"))
@@ -25,6 +31,7 @@ _CURVE_KEYS = ("site", "direction", "start", "end", "missing", "scale")
 OPTIONS = (*_COLUMN_KEYS, *_UNIT_KEYS, *_CURVE_KEYS, *_READER_KEYS)
 _FILLS = ("zero", "interpolate")
 
+Stream = tuple[str, str]  # a site and a direction
 Points = list[tuple[float, float]]
 
 
@@ -126,24 +133,37 @@ def rate_steps(
 
 
 def _select(counts: Counts, options: dict[str, Any]) -> pd.DataFrame:
-    rows = counts.frame
-    several_columns = isinstance(options.get("column"), list | tuple)
-    for key in ("site", "direction"):
-        names = {" ".join(name.split()).casefold(): name for name in rows[key].unique()}
+    streams = set(counts.frame[["site", "direction"]].drop_duplicates().itertuples(index=False, name=None))
+    columns = options.get("column")
+    for place, key in enumerate(("site", "direction")):
+        names = [name for name in counts.frame[key].unique() if any(own[place] == name for own in streams)]
+        known: dict[str, Set[Stream]] = {
+            name: {own for own in streams if own[place] == name} for name in names
+        }
         if key in options:
             wanted = options[key] if isinstance(options[key], list | tuple) else [options[key]]
-            for name in map(str, wanted):
-                if name.casefold() not in names:
-                    raise InputError(
-                        f"{counts.path}: no {key} is called '{name}'. {suggest(name, names.values())}"
-                    )
-            rows = rows[rows[key].isin([names[str(name).casefold()] for name in wanted])]
-        elif len(names) > 1 and not (several_columns and len(names) == len(options["column"])):
-            raise InputError(
-                f"{counts.path}: there are counts for {listed(names.values())}. Choose with --{key} NAME, "
-                "or give a list of names to add them up."
-            )
-    return rows
+            known = {**counts.totals, **known} if key == "site" else known
+            streams = set().union(*(_named(counts, key, str(name), known) for name in wanted))
+        elif not (isinstance(columns, list | tuple) and len(names) == len(columns)):
+            whole = [own for own in counts.totals.values() if own <= streams]
+            if len(names) > 1 and not (streams in whole if key == "site" else _are_whole(streams, whole)):
+                raise InputError(
+                    f"{counts.path}: there are counts for {listed(names)}. Choose with --{key} NAME, "
+                    "or give a list of names to add them up."
+                )
+    return counts.frame[pd.MultiIndex.from_frame(counts.frame[["site", "direction"]]).isin(list(streams))]
+
+
+def _named(counts: Counts, key: str, name: str, known: Mapping[str, Set[Stream]]) -> Set[Stream]:
+    for other, streams in known.items():
+        if other.casefold().split() == name.casefold().split():
+            return streams
+    raise InputError(f"{counts.path}: no {key} is called '{name}'. {suggest(name, known)}")
+
+
+def _are_whole(streams: set[Stream], totals: list[frozenset[Stream]]) -> bool:
+    """Say whether the file itself adds up the directions of each site that has some."""
+    return all(not way for _, way in streams.difference(*totals))
 
 
 def _moment(counts: Counts, key: str, value: Any, first: float, after: float | None) -> float:
@@ -171,7 +191,7 @@ def _moment(counts: Counts, key: str, value: Any, first: float, after: float | N
 
 
 def _check_type(path: str | Path, key: str, value: Any) -> None:
-    if key in ("column", "site", "direction"):
+    if key in ("column", "site", "direction", "ignore", "keep"):
         good = isinstance(value, str) or (isinstance(value, list | tuple) and bool(value))
         expected = "a name in quotes, or a list of names"
     elif key in ("uneven", "cumulative"):
@@ -196,9 +216,14 @@ def _flags_as_keys(message: str) -> str:
     keys |= {f"--unit {role}=": key for key, role in _UNIT_KEYS.items()}
     for flag, key in keys.items():
         message = re.sub(rf"{flag}([\w/]+)", rf'{key} = "\1"', message)
+    message = re.sub(
+        r"(--ignore|--keep) ((?:'[^']*'|\"'\")+|\S+?(?=\.(?: |$)))",
+        lambda flag: f"{flag[1]} = {json.dumps(shlex.split(flag[2])[0], ensure_ascii=False)}",
+        message,
+    )
     message = message.replace("--no-cumulative", "cumulative = false")
     message = re.sub(r"--(cumulative|uneven)", r"\1 = true", message)
-    values = r"dmy|mdy|start|end|zero|interpolate|NAME|\d\d:\d\d|[.,]"
+    values = r"dmy|mdy|start|end|zero|interpolate|add|first|NAME|\d\d:\d\d|[.,]"
     message = re.sub(rf"(--[a-z-]+) ({values})(?!\w)", r'\1 = "\2"', message)
     message = re.sub(r"(--[a-z-]+) N\b", r"\1 = N", message)
     message = re.sub(r"--([a-z][a-z-]+)", lambda flag: flag[1].replace("-", "_"), message)

@@ -89,9 +89,11 @@ _ROLE_WORDS = {
     "date": ("date تاريخ", "datum"),
     "site": (
         "site location junction observer موقع",
-        "gate street road station sensor place name بوابة باب شارع",
+        "gate street road station sensor place name standort بوابة باب شارع",
     ),
     "direction": ("direction movement اتجاه", "dir turn"),
+    "origin": ("", "origin"),
+    "destination": ("", "destination"),
     "sector": ("sector قطاع", "zone section district"),
     "period": ("period فترة", ""),
     "measured": ("measured quantitative", "los grade hcm"),

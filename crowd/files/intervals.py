@@ -8,12 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crowd.files import headers
+from crowd.files.layout import rows_phrase
 from crowd.files.numbers import DIGIT, holds, plain_cells
 from crowd.files.table import Table
-from crowd.files.times import DAY_S, Times, clock_seconds, read_times, time_label
+from crowd.files.times import DAY_S, Times, clock_seconds, names_hours, read_times, time_label, whole_spans
 
 # Steps are regular where at least this share of them are the same; a lone longer one is then a gap.
 _REGULAR_SHARE = 0.7
+_FULL_STAMP = r".*\d{4}.*[ T]\d\d?:\d\d.*"
+# Where clocks change, they do so early on a Sunday in one of these months.
+_CLOCK_CHANGE_MONTHS, _CLOCK_CHANGE_LAST_HOUR = (3, 4, 9, 10, 11), 3
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,16 @@ class Clock:
     stamps: str | None
     """Either "start" or "end", where the header or the user says which."""
 
+    def only(self, rows: NDArray[np.bool_]) -> "Clock":
+        """Return the times of some rows."""
+        lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
+        return Clock(self.header, Times(self.times.seconds[rows], self.times.kind), lengths_s, self.stamps)
+
 
 def time_columns(table: Table) -> set[str]:
     """Return every column that is about time."""
-    return {name for role in ("time", "date", "end", "interval") for name in table.candidates(role)}
+    found = {name for role in ("time", "date", "end", "interval") for name in table.candidates(role)}
+    return {name for name in found if not table.is_kept(name)}
 
 
 def stated_lengths_s(table: Table) -> NDArray[np.float64] | None:
@@ -91,8 +101,8 @@ def _written_lengths_s(table: Table, header: str) -> NDArray[np.float64] | None:
 def read_clock(table: Table) -> Clock | None:
     """Return a table's times, or None if it has no column of them."""
     durations = [name for name in table.candidates("time") if name == _interval_column(table)]
-    start, end, date = table.without(durations).find("time"), table.find("end"), _date_column(table)
-    header = start or end or _unnamed_times(table, date) or date
+    start, end, date = _time_column(table.without(durations)), table.find("end"), _date_column(table)
+    header = start or end or _unnamed_times(table, date) or _hours_column(table, date) or date
     if header is None:
         return None
     times = read_times(table, header, None if date == header else date)
@@ -103,6 +113,7 @@ def read_clock(table: Table) -> Clock | None:
         ends = times if times.ends_s is not None else read_times(table, end or header)
         spans = (ends.seconds if ends.ends_s is None else ends.ends_s) - times.seconds
         spans = spans % DAY_S if ends.kind == "clock" else spans
+        spans = spans if ends.kind == "elapsed" else whole_spans(spans)
         table.refuse(spans <= 0, header, "does not come before the end of its interval.")
         lengths, stamps = spans if lengths is None else lengths, "start"
     elif header == end:
@@ -110,6 +121,33 @@ def read_clock(table: Table) -> Clock | None:
     elif {"start", "beginning", "begin", "from"} & set(headers.words(header)):
         stamps = stamps or "start"
     return Clock(header, times, lengths, stamps)
+
+
+def _time_column(table: Table) -> str | None:
+    found = table.candidates("time")
+    if (
+        table.chosen("time") is None
+        and "time" not in table.options.units
+        and all(map(table.is_numeric, found))
+    ):
+        # A full date and time says more than the hour beside it.
+        for name in table.headers if found else ():
+            if (
+                holds(plain_cells(table.cells[name].head(50)), _FULL_STAMP).all()
+                and _times_of_day(table, name) > 1
+            ):
+                return name
+    return table.find("time")
+
+
+def _times_of_day(table: Table, header: str) -> int:
+    return table.cells[header].str.extract(r"(?P<clock>\d\d?:\d\d)")["clock"].nunique()
+
+
+def _hours_column(table: Table, date: str | None) -> str | None:
+    if table.chosen("time") is not None or (date and _times_of_day(table, date) > 1):
+        return None
+    return next((name for name in table.headers if names_hours(name) and table.is_numeric(name)), None)
 
 
 def _date_column(table: Table) -> str | None:
@@ -141,19 +179,52 @@ def _unnamed_times(table: Table, date: str | None) -> str | None:
 def intervals(
     table: Table, clock: Clock, series: NDArray[np.int64], stamps: str
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return each row's start and end. Rows with the same `series` number follow one another in time."""
-    seconds = clock.times.seconds
-    rows = pd.DataFrame({"series": series, "at": seconds}).sort_values(["series", "at"], kind="stable")
-    order = rows.index.to_numpy()
-    steps = np.where(np.diff(series[order]) == 0, np.diff(seconds[order]), np.nan)
-    if (twice := np.flatnonzero(steps == 0)).size:
-        first, second = table.cells.index[order[twice[0] : twice[0] + 2]]
-        raise table.error(
-            f"rows {first} and {second} both count "
-            f"{time_label(seconds[order[twice[0]]], clock.times.kind)} at "
-            "one site. Remove one, or name the column that tells them apart: --column site=NAME, "
-            "--column direction=NAME or --column date=NAME."
+    """Return each row's start and end. Rows with the same `series` number follow one another in time.
+
+    Rows that repeat a time share its interval, where a clock change or --repeats allows them.
+    """
+    rows = pd.DataFrame({"series": series, "at": clock.times.seconds})
+    moments = rows.groupby(["series", "at"], sort=False).ngroup().to_numpy()
+    once = ~rows.duplicated().to_numpy()
+    if not once.all():
+        _question_repeats(table, clock, moments, once)
+    starts, ends = _intervals(table.only(once), clock.only(once), series[once], stamps)
+    return starts[moments], ends[moments]
+
+
+def _question_repeats(
+    table: Table, clock: Clock, moments: NDArray[np.int64], once: NDArray[np.bool_]
+) -> None:
+    unexplained = ~once
+    if table.options.repeats is None and clock.times.kind == "date":
+        at = pd.DatetimeIndex(clock.times.seconds.astype(np.int64).astype("datetime64[s]"))
+        changes = (
+            (at.day_of_week == 6) & at.month.isin(_CLOCK_CHANGE_MONTHS) & (at.hour <= _CLOCK_CHANGE_LAST_HOUR)
         )
+        unexplained &= ~(changes & (np.bincount(moments)[moments] == 2))
+    if table.options.repeats is None and unexplained.any():
+        second = unexplained.argmax()
+        first = (moments == moments[second]).argmax()
+        raise table.error(
+            f"rows {table.cells.index[first]} and {table.cells.index[second]} both count "
+            f"{time_label(clock.times.seconds[second], clock.times.kind)} at one site. Name the column that "
+            "tells them apart: --column site=NAME, --column direction=NAME or --column date=NAME. If none "
+            "does, pass --repeats add or --repeats first."
+        )
+    what = {
+        None: "repeated as by a clock change, and both counts stand. If not, pass --repeats first",
+        "add": "repeated, and every count stands",
+        "first": "repeated, and only its first count stands",
+    }
+    table.note(f"{rows_phrase(table.cells.index[~once])}: the time is {what[table.options.repeats]}.")
+
+
+def _intervals(
+    table: Table, clock: Clock, series: NDArray[np.int64], stamps: str
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    seconds = clock.times.seconds
+    order = np.lexsort((seconds, series))
+    steps = np.where(np.diff(series[order]) == 0, np.diff(seconds[order]), np.nan)
     lengths = np.empty(len(order))
     if clock.lengths_s is not None:
         lengths = clock.lengths_s

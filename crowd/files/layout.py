@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from crowd.errors import InputError
 from crowd.files import headers
@@ -14,7 +15,10 @@ from crowd.files.numbers import holds, numeric_share, parse_numbers, plain
 
 HEADER_SEARCH_ROWS = 60
 
-TOTAL = r"(?i)(?:grand |sub-? ?)?totals?:?|sum:?|(?:ال)?(?:مجموع|[إا]جمالي)(?: الكلي| العام)?:?|gesamt|summe"
+TOTAL = (
+    r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|(?:ال)?(?:مجموع|[إا]جمالي)(?: الكلي| العام)?"
+    r"|(?:ins)?gesamt|summe|totaal|total[et]|toplam|итого|всего|合計|合计|总计):?"
+)
 _SUMMARY = (
     r"(?i)(?:grand |overall |daily )?(?:totals?|sum|average|mean|avg"
     r"|(?:ال)?(?:مجموع|[إا]جمالي|متوسط))(?:[ :(.].*)?"
@@ -60,16 +64,17 @@ def rows_phrase(rows: "pd.Index | list[int]") -> str:
     return f"Row{'s' * (len(rows) > 1)} {shown}{f' and {len(rows) - 3:,} more' if len(rows) > 3 else ''}"
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Say whether a cell holds a number, a date or a time."""
     return bool(re.fullmatch(rf"{TIME_HEADER}|[-+]?[.,]?\d[\d.,' e+%-]*", plain(cell)))
 
 
 def _is_text(cell: str) -> bool:
-    return bool(cell) and not _is_value(cell)
+    return bool(cell) and not is_value(cell)
 
 
 def _could_be_header(row: list[str]) -> bool:
-    values = [plain(cell) for cell in row if _is_value(cell)]
+    values = [plain(cell) for cell in row if is_value(cell)]
     if len(values) < 2:
         return not values
     if headers.fit(row[0], "time") == headers.EXACT and all(map(str.isdecimal, values)):
@@ -98,7 +103,7 @@ def _header_row(top: dict[int, list[str]]) -> int:
         span = max(position for position, cell in enumerate(row) if cell)
         score = (known, span)
         # Details above a table, such as "Site, North", may look as good as its header. A blank row ends them.
-        after_details = number - 1 not in top and number + 1 in top and any(map(_is_value, top[number + 1]))
+        after_details = number - 1 not in top and number + 1 in top and any(map(is_value, top[number + 1]))
         if best is None or (score > best and number != max(top)) or (score == best and after_details):
             best, best_number, data_rows = score, number, 0
     if best is None:
@@ -113,7 +118,7 @@ def _names(top: dict[int, list[str]], at: int) -> tuple[list[str], int]:
     """Return the headers, joined with any second row of them, and the last row that they take up."""
     names, last = list(top[at]), at
     above, below = top.get(at - 1), top.get(at + 1)
-    if below and at + 1 != max(top) and not any(map(_is_value, below)):
+    if below and at + 1 != max(top) and not any(map(is_value, below)):
         units = [cell.strip("()[]-") for cell in below]
         if all(map(headers.is_unit, filter(None, units))):
             pairs = zip(names, units, strict=True)
@@ -156,7 +161,7 @@ def _without_summaries(body: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     for name in body:
         found = holds(body[name], TOTAL)
         if not found.all():  # a word in every row marks none of them
-            total |= found
+            total |= found & ~_stand_alone(body, name, found)
     left_out = list(body.index[total])
     body = body[~total]
     while len(body) > 1 and len(left_out) < total.sum() + 20 and _ends_in_summary(body, grid):
@@ -165,6 +170,19 @@ def _without_summaries(body: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     if left_out:
         grid.notes.append(f"{rows_phrase(sorted(left_out))}: left out as totals or notes.")
     return body
+
+
+def _stand_alone(body: pd.DataFrame, name: str, totals: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the rows of sites that have a total and nothing else, such as no directions."""
+    site = next((other for other in body if other != name and headers.fit(other, "site")), None)
+    if (
+        site is None
+        or not totals.any()
+        or headers.fit(name, "site")
+        or not any(map(_is_text, body[name][~totals][:1]))
+    ):
+        return np.zeros(len(body), dtype=bool)
+    return (~body[site].isin(body[site][~totals].unique()) & (body[site] != "")).to_numpy(dtype=bool)
 
 
 def _ends_in_summary(body: pd.DataFrame, grid: Grid) -> bool:
@@ -176,21 +194,24 @@ def _ends_in_summary(body: pd.DataFrame, grid: Grid) -> bool:
         return True
     if new_text and len(filled) == 1:
         alone = body.shape[1] > 1 and (
-            _is_value(above[name].iloc[0])
+            is_value(above[name].iloc[0])
             or (grid.delimiter is not None and grid.widths[body.index[-1] - 1] == 1)
         )
         return alone or bool(re.fullmatch(_FOOTNOTE, text))
-    # A totals row with no label holds the sum of each column.
-    if len(above) < 3 or (len(filled) == 1 == body.shape[1]) or any(map(_is_text, filled)):
+    # A totals row with no label, or any word in place of a time, holds the sum of each column.
+    least = 3
+    if new_text and re.fullmatch(TIME_HEADER, plain(above[name].iloc[0])):
+        filled, least = filled.iloc[1:], 1
+    if len(above) < least or (len(filled) == 1 == body.shape[1]) or any(map(_is_text, filled)):
         return False
     for name in filled.index:
         if numeric_share(body[name].tail(SAMPLE_ROWS)) != 1:
             return False
         try:
-            values = parse_numbers(body[name], None, "," if grid.delimiter == ";" else ".", False, [])
+            values = parse_numbers(body[name], None, lambda: "," if grid.delimiter == ";" else ".", False, [])
         except InputError:
             return False
-        if np.count_nonzero(values[:-1] > 0) < 3 or not np.isclose(
+        if (least > 1 and np.count_nonzero(values[:-1] > 0) < least) or not np.isclose(
             np.nansum(values[:-1]), values[-1], rtol=2e-3
         ):
             return False

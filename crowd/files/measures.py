@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from crowd.errors import InputError, suggest
 from crowd.files import headers
-from crowd.files.intervals import intervals, read_clock, stated_lengths_s, time_columns
+from crowd.files.count_flows import SERIES, counted_per_min
+from crowd.files.count_shapes import read_count_table
+from crowd.files.intervals import time_columns
 from crowd.files.layout import TOTAL, rows_phrase
 from crowd.files.numbers import holds
-from crowd.files.table import Table, TableOptions, listed, read_table
+from crowd.files.table import Table, TableOptions, listed
 from crowd.files.table_options import require_positive
 from crowd.files.widths import effective_width_m
 from crowd.service import columns
@@ -31,7 +33,6 @@ _MOST = {"flow": 250.0, "density": 15.0, "speed": 250.0, "space": np.inf}
 # With no unit, a column that stays below this is as likely per second (or km/h) as per minute.
 _LEAST_PEAK = {"flow": 3.0, "speed": 8.0}
 _BRISKEST_M_MIN = 105.0  # a typical speed above this is likelier in cm/s or ft/min
-SERIES = "series"
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def read_measures(
     column instead. With `derive`, any two of flow, density and speed give the third by q = k u.
     `wide` names what every column of numbers holds in a table with a column for each period or site.
     """
-    table = read_table(path, options)
+    table = read_count_table(path, options)
     return measures_in(table, width_m=width_m, lost_width_m=lost_width_m, wide=wide, derive=derive)
 
 
@@ -82,7 +83,7 @@ def measures_in(
         require_positive("--width-m", width_m)
     if lost_width_m is not None:
         require_positive("--lost-width-m", lost_width_m, or_zero=True)
-    if wide is not None:
+    if wide is not None and wide != "count":
         table = _long_form(table, wide)
     table = _a_column_each(table)
     found = {role: name for role in _COLUMNS if (name := _find(table, role))}
@@ -90,23 +91,21 @@ def measures_in(
         found.setdefault("space", found.pop("density"))
     counted = None
     if "flow" in found and table.unit("flow", found["flow"]).shape == (0, 0, 1):
-        counted = ("flow", found.pop("flow"))
-    elif "flow" not in found and (name := table.find("count")):
-        if not found or width_m is not None or table.find("width"):
-            counted = ("count", name)
-        else:
-            table.note(f"'{name}' is not used: it needs a width to become a flow. Pass --width-m N.")
+        counted = found.pop("flow")
+        per_min = _rate_per_min(table, counted)
+    elif "flow" not in found and (wide == "count" or _has_counts(table, bool(found), width_m)):
+        table, per_min, counted = counted_per_min(table, wide == "count")
     if not found and not counted:
         raise table.error(
             f"no flow, density, speed, space or count column among {listed(table.headers)}. Pass --column "
             "flow=NAME (or density=, speed=, space=, count=), or --wide flow if each column is a "
-            "period or site."
+            "period or site. For counts, pass --width-m N."
         )
     width_given = width_m is not None or lost_width_m is not None
     values = {role: _measure(table, role, name, width_given) for role, name in found.items()}
     if counted:
-        values["flow"] = _per_min(table, *counted) / effective_width_m(table, width_m, lost_width_m)
-        _question_size(table, "flow", counted[1], values["flow"])
+        values["flow"] = per_min / effective_width_m(table, width_m, lost_width_m)
+        _question_size(table, "flow", counted, values["flow"])
     elif width_given:
         table.note("The width is not used: there are no counts to divide by it.")
     _complete(table, values, derive)
@@ -225,38 +224,21 @@ def _question_size(table: Table, role: str, header: str, values: NDArray[np.floa
         )
 
 
-def _per_min(table: Table, role: str, header: str) -> NDArray[np.float64]:
-    unit = table.unit(role, header)
-    if unit.lengths_m or unit.areas_m2 or (unit.unknown and role in table.options.units):
+def _has_counts(table: Table, measured: bool, width_m: float | None) -> bool:
+    """Say whether a table without flows has counts to make them from."""
+    named, has_width = table.candidates("count"), width_m is not None or bool(table.find("width"))
+    if named and measured and not has_width:
+        table.note(f"'{named[0]}' is not used: it needs a width to become a flow. Pass --width-m N.")
+        return False
+    return bool(named) or (has_width and not measured)
+
+
+def _rate_per_min(table: Table, header: str) -> NDArray[np.float64]:
+    unit = table.unit("flow", header)
+    if unit.unknown and "flow" in table.options.units:
         raise table.error(f"'{header}' is not in persons. Pass --column flow=NAME or --unit count=persons.")
-    people = table.numbers(header)
-    if unit.times_s:
-        table.note(f"count: '{header}', in persons per {unit.times_s[0]:g} s")
-        return people * 60 / unit.times_s[0]
-    if table.options.cumulative or (
-        table.options.cumulative is None and re.search("(?i)cumul|running", header)
-    ):
-        raise table.error(f"'{header}' is a running total. Grading needs each interval's own count.")
-    table.note(f"count: '{header}'")
-    if (lengths := stated_lengths_s(table)) is not None:
-        return people * 60 / lengths
-    if (clock := read_clock(table)) is None:
-        raise table.error(f"it is not said how long each count in '{header}' lasted. Pass --interval-s N.")
-    keys = [
-        name
-        for name in (table.find("site"), table.find("direction"), SERIES)
-        if name in set(table.headers) - {clock.header}
-    ]
-    series = np.zeros(len(people), dtype=np.int64)
-    if keys:
-        labels = pd.DataFrame({name: table.labels(name).to_numpy() for name in keys})
-        series = labels.groupby(keys).ngroup().to_numpy()
-    starts, ends = intervals(table, clock, series, clock.stamps or "start")
-    if clock.lengths_s is None:
-        table.note(
-            "Each count lasts as long as the step between times. For spot counts, pass --interval-s N."
-        )
-    return people * 60 / (ends - starts)
+    table.note(f"count: '{header}', in persons per {unit.times_s[0]:g} s")
+    return table.numbers(header) * 60 / unit.times_s[0]
 
 
 def _complete(table: Table, values: dict[str, NDArray[np.float64]], derive: bool) -> None:

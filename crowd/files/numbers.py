@@ -1,6 +1,7 @@
 """Numbers as people type them: either decimal mark, grouped thousands, Arabic-Indic digits."""
 
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from crowd.errors import InputError
 _PLAIN_CHARACTERS = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–—،٫٬’", "01234567890123456789---,. '")
 # Patterns must suit both Python and Arrow, as pandas may hand them to either. Arrow's \d is ASCII alone.
 DIGIT = "[0-9٠-٩۰-۹０-９]"
-MISSING = r"(?i)|n/?\.?a\.?|nan|nat|null|none|missing|no data|-+|\?|\.+|#[a-z/0]+[!?]?"
+MISSING = r"(?i)|n/?\.?a\.?|nan|nat|null|none|undefined|missing|no data|-+|\?|\.+|#[a-z/0]+[!?]?"
 _LARGEST = 1e18  # so that no sum of squares overflows
 _SIGN, _POWER = "[+-]?", r"(?:[eE][+-]?\d+)?"
 # 1,234 and 1.234: a thousand and more, or one and a bit.
@@ -62,7 +63,11 @@ def decimal_marks(cells: pd.Series) -> set[str]:
 
 
 def parse_numbers(
-    cells: pd.Series, stated_mark: str | None, likely_mark: str | None, small: bool, notes: list[str]
+    cells: pd.Series,
+    stated_mark: str | None,
+    likely_mark: Callable[[], str | None],
+    small: bool,
+    notes: list[str],
 ) -> NDArray[np.float64]:
     """Return a column's numbers, with NaN where a cell is empty or says that it is missing.
 
@@ -88,7 +93,7 @@ def parse_numbers(
         mark = stated_mark or (min(proven) if len(proven) == 1 else None)
         if mark is None and small:
             comma_is_decimal |= either & holds(cells, ".*,.*")
-        elif mark := mark or (None if proven else likely_mark):
+        elif mark := mark or (None if proven else likely_mark()):
             comma_is_decimal |= either & (mark == ",")
             if mark not in example and not stated_mark:
                 notes.append(f"'{cells.name}': {example} was read as thousands. If not, pass --decimal.")

@@ -7,6 +7,7 @@
 `crowd.files.measures` and `crowd.files.counts` read the two usual kinds of table in one call.
 """
 
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,10 +18,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crowd.errors import InputError, suggest
-from crowd.files.cells import SAMPLE_ROWS, TEXT, read_grid
+from crowd.files.cells import MAX_COLUMNS, SAMPLE_ROWS, TEXT, Grid, read_grid
+from crowd.files.count_words import names_place
 from crowd.files.headers import PARTIAL, ROLES, Unit, fit, header_unit, parse_unit, split_header, words
 from crowd.files.layout import find_table, rows_phrase
-from crowd.files.numbers import decimal_marks, numeric_share, parse_numbers, plain, plain_cells
+from crowd.files.numbers import (
+    MISSING,
+    decimal_marks,
+    holds,
+    numeric_share,
+    parse_numbers,
+    plain,
+    plain_cells,
+)
 from crowd.files.table_options import TableOptions
 
 __all__ = ["Table", "TableOptions", "read_table"]
@@ -51,6 +61,27 @@ class Table:
         if message not in self.notes:
             self.notes.append(message)
 
+    def doubt(self, name: str, reason: str, more: str = "") -> InputError:
+        """Return an error that asks whether a column, site or direction is to be counted."""
+        typed = shlex.quote(name)
+        return self.error(
+            f"'{name}' {reason}. To leave it out, pass --ignore {typed}. To count it with the rest, pass "
+            f"--keep {typed}.{more}"
+        )
+
+    def is_kept(self, name: str) -> bool:
+        """Say whether the user wants a column, site or direction counted, whatever it looks like."""
+        return _among(name, self.options.keep)
+
+    def is_ignored(self, name: str) -> bool:
+        """Say whether the user wants a column, site or direction left out."""
+        return _among(name, self.options.ignore)
+
+    def has(self, name: str) -> bool:
+        """Say whether a header or a cell has a name, in any case."""
+        texts = (self.headers, *(self.cells[header].unique()[:MAX_COLUMNS] for header in self.headers))
+        return any(_among(name, list(own)) for own in texts)
+
     def header(self, wanted: str) -> str:
         """Return the header that a user means: as typed, in any case, without its unit, or by position."""
         for spell in (str, words, lambda text: words(split_header(text)[0])):
@@ -74,7 +105,14 @@ class Table:
         if (given := self.chosen(role)) is not None:
             return given
         taken = {name for other in self.options.columns for name in self.chosen(other) or ()}
+        taken |= {name for name in self.headers if self.is_ignored(name)}
         fits = {name: fit(name, role) for name in self.headers if name not in taken}
+        if role in ("time", "date", "end", "interval"):  # "Date Market" and "Start Gate" head counts
+            fits = {
+                name: fits[name]
+                for name in fits
+                if fits[name] and not (names_place(name) and self.is_numeric(name))
+            }
         if role == "count":  # "No." may head counts, or number the rows
             fits = {
                 name: fits[name]
@@ -106,8 +144,11 @@ class Table:
 
     def is_numeric(self, header: str) -> bool:
         """Say whether most of a column's filled cells are numbers."""
-        cells = self.cells[header]
-        return numeric_share(cells[(cells != "").to_numpy(dtype=bool)].head(SAMPLE_ROWS)) >= 0.5
+        if header not in self._numeric:
+            cells = self.cells[header]
+            filled = cells[~holds(cells, MISSING)]
+            self._numeric[header] = numeric_share(filled.head(SAMPLE_ROWS)) >= 0.5
+        return self._numeric[header]
 
     def numbers_rows(self, header: str) -> bool:
         """Say whether a column merely runs 1, 2, 3 and so on."""
@@ -120,7 +161,7 @@ class Table:
         remarks: list[str] = []
         try:
             values = parse_numbers(
-                self.cells[header], self.options.decimal, self._likely_mark, small, remarks
+                self.cells[header], self.options.decimal, lambda: self._likely_mark, small, remarks
             )
         except InputError as error:
             raise self.error(str(error)) from error
@@ -151,6 +192,10 @@ class Table:
         """Return the table less some columns. Its notes still go to this one."""
         return replace(self, cells=self.cells.drop(columns=list(unwanted)))
 
+    def only(self, rows: NDArray[np.bool_]) -> "Table":
+        """Return some of the table's rows. Its notes still go to this one."""
+        return replace(self, cells=self.cells[rows])
+
     def quietly(self) -> "Table":
         """Return the table with notes of its own, for a look at a column that may not be used."""
         return replace(self, notes=[])
@@ -174,6 +219,10 @@ class Table:
         return replace(self, cells=pd.concat([self.cells[first].drop(columns=[label, value]), wide], axis=1))
 
     @cached_property
+    def _numeric(self) -> dict[str, bool]:
+        return {}
+
+    @cached_property
     def _likely_mark(self) -> str | None:
         sample = self.cells.iloc[: 10 * SAMPLE_ROWS, :50]
         marks = set().union(*(decimal_marks(plain_cells(sample[name])) for name in sample))
@@ -186,11 +235,15 @@ class Table:
 def read_table(path: str | Path, options: TableOptions | None = None) -> Table:
     """Read a CSV, TSV or xlsx table. Raise InputError, naming the cause and the flag, rather than guess."""
     path, options = Path(path), options or TableOptions()
+    return table_in(read_grid(path, options), path, options)
+
+
+def table_in(grid: Grid, path: Path, options: TableOptions) -> Table:
+    """As `read_table`, for cells that are already read."""
     for flag, roles in (("--column", options.columns), ("--unit", options.units)):
         for role in roles:
             if role not in (known := (*ROLES, "answer")):
                 raise InputError(f"{flag}: '{role}' is not a role. {suggest(role, known)}")
-    grid = read_grid(path, options)
     try:
         cells = find_table(grid, options.header_row)
     except InputError as error:
@@ -202,3 +255,8 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     """Return names in quotes, cut short if there are many."""
     quoted = [f"'{str(name)[:60]}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def _among(name: str, given: str | Sequence[str]) -> bool:
+    names = [given] if isinstance(given, str) else given
+    return any(plain(name).casefold().split() == plain(str(other)).casefold().split() for other in names)

@@ -7,7 +7,12 @@ from dataclasses import dataclass, field
 
 from crowd.errors import InputError, suggest
 
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "stamps": ("start", "end")}
+_CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "stamps": ("start", "end"),
+    "repeats": ("add", "first"),
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,12 @@ class TableOptions:
     """Each count fills the whole step to its neighbour, so that a long step is never a gap."""
     cumulative: bool | None = None
     """Whether the counts are running totals."""
+    ignore: str | Sequence[str] = ()
+    """Columns, sites or directions to leave out."""
+    keep: str | Sequence[str] = ()
+    """Columns, sites or directions to count with the rest, though they look like a total or not people."""
+    repeats: str | None = None
+    """Whether to "add" the rows that count one site at one time, or to take the "first"."""
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():

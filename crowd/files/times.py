@@ -31,6 +31,7 @@ _STAMP = (
     rf"(?:(?P<clock>{_CLOCK})(?: ?(?:-|to) ?(?P<until>{_CLOCK}))?? ?(?P<zone>{_ZONE})?)?$"
 )
 _NUMERIC_DATE = re.compile(r"(?:[a-z]{3,9},? )?(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+_HOUR_HEADER = r"(?:hour|hr)(?: ?(?:of )?(?:the )?day)?|stunde|heure|hora|ora|uur|saat|ساعه"
 
 Kind = Literal["date", "clock", "elapsed"]
 
@@ -66,6 +67,11 @@ def clock_seconds(text: str) -> float:
     if digits[4]:
         hours = hours % 12 + 12 * (digits[4] in "pم")
     return hours * HOUR_S + minutes * 60 + seconds
+
+
+def names_hours(header: str) -> bool:
+    """Say whether a header names the hour of the day."""
+    return bool(re.fullmatch(_HOUR_HEADER, " ".join(headers.words(header))))
 
 
 def read_times(table: Table, header: str, date_header: str | None = None) -> Times:
@@ -125,8 +131,15 @@ def _column(table: Table, header: str) -> Times:
         once = holds(parts["until"], f".*(?:{_HALF})") & ~holds(parts["clock"], f".*(?:{_HALF})")
         lengths = (until - clock) % np.where(once, DAY_S / 2, DAY_S)
         seconds = np.where(once, seconds - clock + (until - lengths) % DAY_S, seconds)
-        ends = seconds + lengths
+        ends = seconds + whole_spans(lengths)
     return Times(seconds, "date" if dated.any() else "clock", ends)
+
+
+def whole_spans(spans_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the lengths of ranges, where all may name their last minute or second, as 6:00-6:59 does."""
+    if (spans_s % 300 == 240).all() and spans_s.min() > 300:
+        return spans_s + 60
+    return spans_s + 1 if (spans_s % 60 == 59).all() else spans_s
 
 
 def _each(cells: pd.Series, read: Callable[[str], float]) -> NDArray[np.float64]:
@@ -151,6 +164,8 @@ def _from_numbers(table: Table, header: str) -> Times:
     ):
         table.note(f"'{header}' was read as a spreadsheet's serial dates. If not, pass --unit time=s.")
         return Times(np.round((values - _SPREADSHEET_EPOCH_DAYS) * DAY_S), "date")
+    if "time" not in table.options.units and names_hours(header) and values.max() <= 24:
+        sizes = (HOUR_S,)
     if len(sizes) == 1 and not (sizes[0] == HOUR_S and values.min() >= 100):
         hours_of_day = sizes[0] == HOUR_S and values.max() <= 24
         return Times(np.round(values * sizes[0], 3), "clock" if hours_of_day else "elapsed")
@@ -261,11 +276,26 @@ def _on_dates(
     if (start := _day_start_s(table)) is not None:
         return days + clock + DAY_S * (clock < start)
     # A sheet may keep the evening's date after midnight. Its rows then go on rising from the small hours.
-    for day, times in pd.Series(clock).groupby(days):
+    nights = []
+    dates = pd.Series(clock).groupby(days)
+    for day, times in dates:
         seen = times.unique()
-        if np.count_nonzero(np.diff(seen) < 0) == 1 and seen[0] - seen[-1] > DAY_S / 2:
+        falls = np.flatnonzero(np.diff(seen) < 0)
+        if len(falls) == 1 and seen[-1] < seen[0] and seen[falls[0]] - seen[falls[0] + 1] > DAY_S / 2:
+            nights.append((day, seen[0], seen[0] - seen[-1] > DAY_S / 2))
+    starts = {start for _, start, _ in nights}
+    if len(starts) == 1 and len(nights) > max(1, dates.ngroups / 2):
+        start = starts.pop()
+        table.note(
+            f"Each date's rows run from {time_label(start, 'clock')} to the next morning, so the small hours "
+            "belong to the next day. If not, pass --day-starts 00:00."
+        )
+        return days + clock + DAY_S * (clock < start)
+    for day, start, short in nights:
+        if short or dates.ngroups == 1:
             raise table.error(
                 f"'{header}' passes midnight while the date stays {time_label(day, 'date')[:10]}. Pass "
-                "--day-starts 12:00 if the small hours belong to the next day, or --day-starts 00:00 if not."
+                f"--day-starts {time_label(min(start, DAY_S / 2), 'clock')} if the small hours belong to the "
+                "next day, or --day-starts 00:00 if not."
             )
     return days + clock

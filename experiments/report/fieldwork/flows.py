@@ -42,12 +42,15 @@ def profile_figure(profile: pd.DataFrame, kind: Kind) -> Figure:
         panels[1].legend(lines, map(short, busiest), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     for axes in panels:
         axes.set(ylabel="Count an hour", ylim=(0, 1.05 * axes.get_ylim()[1]))
-    span = ends.max() - starts.min()
-    step = next((step for step in _TICK_STEPS_S if span / step <= 8), DAY_S * np.ceil(span / DAY_S / 6))
-    cut = slice(0, 10) if kind == "date" and step >= DAY_S else slice(5 if kind == "date" else 0, None)
-    panels[-1].xaxis.set_major_locator(MultipleLocator(step))
-    panels[-1].xaxis.set_major_formatter(FuncFormatter(lambda at, _: time_label(at, kind)[cut]))
+    _label_times(panels[-1], ends.max() - starts.min(), kind)
     return figure
+
+
+def _label_times(axes: Axes, span_s: float, kind: Kind) -> None:
+    step = next((step for step in _TICK_STEPS_S if span_s / step <= 8), DAY_S * np.ceil(span_s / DAY_S / 6))
+    cut = slice(0, 10) if kind == "date" and step >= DAY_S else slice(5 if kind == "date" else 0, None)
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: time_label(at, kind)[cut]))
 
 
 @style.styled()
@@ -103,6 +106,26 @@ def demand_figure(sources: list[dict[str, Any]]) -> Figure:
     ]
     axes.legend(lines, [short(source["name"]) for source in shown], loc="upper left", bbox_to_anchor=(1, 1))
     axes.set(xlabel=f"{unit} from the start", ylabel="Persons a minute", ylim=(0, None), title="Demand")
+    return figure
+
+
+@style.styled()
+def trips_figure(trips: pd.DataFrame, kind: Kind) -> Figure:
+    """Draw how many people have set off for each of the busiest destinations. A batch has no `end_s`."""
+    figure = style.new_figure(9, 4)
+    axes = figure.subplots()
+    busiest = trips.groupby("destination")["count"].sum().nlargest(MOST_LINES).index
+    first, last = trips["start_s"].min(), trips[["start_s", "end_s"]].max().max()
+    margin_s = 0.03 * (last - first) or 30
+    lines = []
+    for number, name in enumerate(busiest):
+        own = trips[trips["destination"] == name].fillna({"end_s": trips["start_s"]})
+        people = own.groupby(["start_s", "end_s"])["count"].sum()
+        times = [first - margin_s, *np.ravel(people.index.tolist()), last + margin_s]
+        lines += axes.plot(times, np.repeat([0, *people.cumsum()], 2), **_dashes(number))
+    axes.legend(lines, map(short, busiest), title="Destination", loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(ylabel="People who have set off", ylim=(0, None), title="Demand")
+    _label_times(axes, last - first + 2 * margin_s, kind)
     return figure
 
 
