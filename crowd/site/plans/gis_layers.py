@@ -32,7 +32,11 @@ def choose_layers(
 ) -> list[Feature]:
     """Return the features to use, tagged as their layers say. Layers that have tags speak for themselves."""
     blocking = _matching(source, "obstacle_layers", options.obstacle_layers, layers)
-    walkable = [name for name in _matching(source, "layers", options.layers, layers) if name not in blocking]
+    walkable = [
+        name
+        for name in _matching(source, "layers", options.layers, layers)
+        if name not in blocking and not (_tag_for(name) and _only_by_wildcard(name, options))
+    ]
     rest = [name for name in layers if name not in walkable + blocking and layers[name]]
     if options.obstacle_layers is None:
         blocking = [name for name in rest if _tag_for(name)]
@@ -66,6 +70,10 @@ def _matching(
             )
         names += found
     return list(dict.fromkeys(names))
+
+
+def _only_by_wildcard(name: str, options: PlanOptions) -> bool:
+    return name.lower() not in map(str.lower, options.layers or ())
 
 
 def _walkable(source: str, layers: dict[str, list[Feature]]) -> list[str]:

@@ -130,6 +130,14 @@ def test_the_buildings_file_may_be_in_another_system(tmp_path):
     assert area(write(tmp_path / "site.gpkg", [HALL]), buildings=houses) == 3900
 
 
+def test_a_wildcard_does_not_make_floor_of_walls(tmp_path):
+    path = write(tmp_path / "site.gpkg", [HALL], table="hall")
+    write(path, [LineString([(50, 0), (50, 40)])], table="walls")
+    assert area(path, layers="*", wall_thickness_m=1) == 3960
+    walls = write(tmp_path / "walls.shp", [LineString([(50, 0), (50, 40)])])
+    assert area(write(tmp_path / "hall.shp", [HALL]), buildings=walls, wall_thickness_m=1) == 3960
+
+
 def test_a_large_file_is_refused_or_read_near_the_crop_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(gis, "MAX_FEATURES", 5)
     monkeypatch.setattr(gis, "READ_WHOLE_UP_TO", 2)
