@@ -132,11 +132,14 @@ def _gates(
     """Return the open gates in barriers, each with how far its opening reaches on either side."""
     walls = shapely.STRtree([_course(barrier) for barrier in barriers])
     centres = shapely.STRtree([street.feature.geometry for street in streets])
-    openings = []
+    openings, loose = [], []
     as_streets: list[Feature] = []
     assumed: list[Feature] = []
     for gate in gates:
-        if roles.is_closed(gate) or not len(walls.query(gate.geometry, "dwithin", GATE_REACH_M)):
+        if roles.is_closed(gate):
+            continue
+        if not len(walls.query(gate.geometry, "dwithin", GATE_REACH_M)):
+            loose.append(gate)
             continue
         width = gate.geometry.length or stated_width_m(gate, options)
         if width is None:
@@ -146,6 +149,7 @@ def _gates(
         openings.append((gate.geometry, width / 2))
     draft.note_each(as_streets, "gate", "without a width opened as wide as the street", _WIDTHS_REMEDY)
     draft.note_each(assumed, "gate", f"without a width assumed {GATE_WIDTH_M:g} m wide", _WIDTHS_REMEDY)
+    draft.note_each(loose, "gate", "or the like not on a barrier, and so not narrowing the way")
     return openings
 
 
@@ -200,7 +204,7 @@ def _shut_gates(draft: Draft, gates: list[Feature], streets: list[Floor]) -> lis
     """Return a stop across each street that leads through a locked or private gate."""
     centres = shapely.STRtree([street.feature.geometry for street in streets])
     shut = [gate for gate in gates if roles.is_closed(gate) and not gate.has("entrance")]
-    remedy = "To open one, name it in site.plan.street_widths_m."
+    remedy = "To open one, put its id or name in site.plan.street_widths_m."
     draft.note_each(shut, "gate", "kept shut, being locked or private", remedy)
     blocks = []
     for gate in shut:

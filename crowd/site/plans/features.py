@@ -27,6 +27,8 @@ WAYS = {Role.GROUND, Role.STREET, Role.CLOSED}
 # A line of water or a wall this far outside the crop box may still reach into it.
 LINE_REACH_M = 25.0
 
+_TO_OPEN = "To use one, put its id or name, or a type such as motorway, in site.plan.street_widths_m."
+
 
 def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: Path) -> None:
     """Add polygons as ground and lines as streets, less the buildings, water and barriers."""
@@ -42,23 +44,25 @@ def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: 
     solids = _read_buildings(draft, folder, found, options, to_metres)
     _require_known_names(draft, shapes + solids, options)
     shapes, solids = _without_left_out(draft, shapes, options), _without_left_out(draft, solids, options)
-    by_role = _sorted(draft, shapes, solids, options)
+    by_role = _sorted(shapes, solids, options)
+    present = {role for role in by_role if by_role[role]}
+    for role in present - {Role.STREET}:
+        reach_m = LINE_REACH_M if role in (Role.WATER, Role.BARRIER, Role.GATE) else 0
+        by_role[role] = draft.in_view(by_role[role], reach_m)
 
     floors = lay_ground(draft, by_role[Role.GROUND], options)
     if found.unit == "degrees":  # WKT is exact, and a plan that was stored as WKT must come back unchanged
         close_seams(draft, floors)
     floors += widen_streets(draft, by_role[Role.STREET], by_role[Role.GROUND], options)
     _report_unused(draft, by_role)
-    present = {role for role in by_role if by_role[role]}
     if present & {Role.BUILDING, Role.WATER, Role.BARRIER} and not present & WAYS:
         floors = open_ground(draft, options)
     if not floors:
         x0, y0, x1, y1 = shapely.total_bounds([feature.geometry for feature in found.features])
         where = " in site.plan.crop" if options.crop else ""
-        closed = " To walk a motorway or a private way, name it in site.plan.street_widths_m."
         raise draft.refuse(
             f"no polygon or street is left{where}. The plan spans [{x0:.9g}, {y0:.9g}, {x1:.9g}, {y1:.9g}]."
-            + (closed if by_role[Role.CLOSED] else "")
+            + (f" Its ways are not open to people on foot. {_TO_OPEN}" if by_role[Role.CLOSED] else "")
         )
     lay_floors(draft, floors, blocks_of(draft, by_role, floors, options), options)
 
@@ -151,8 +155,11 @@ def _extent(found: FeatureSet) -> shapely.Geometry:
 
 
 def _require_known_names(draft: Draft, shapes: list[Feature], options: PlanOptions) -> None:
-    known = {word for shape in shapes for word in shape.words}
-    for key, words in (("street_widths_m", options.street_widths_m), ("leave_out", options.leave_out)):
+    for key, words, calls in (
+        ("street_widths_m", options.street_widths_m, lambda shape: (shape.id, shape.name, shape.kind)),
+        ("leave_out", options.leave_out, lambda shape: shape.words),
+    ):
+        known = {word for shape in shapes for word in calls(shape) if word} if words else set()
         for word in words:
             if word not in known:
                 hint = suggest(word, sorted(known))
@@ -170,11 +177,13 @@ def _without_left_out(draft: Draft, shapes: list[Feature], options: PlanOptions)
     return [shape for shape in shapes if not shape.words & unwanted]
 
 
-def _sorted(draft: Draft, shapes: list[Feature], solids: list[Feature], options: PlanOptions) -> ByRole:
+def _sorted(shapes: list[Feature], solids: list[Feature], options: PlanOptions) -> ByRole:
     """Return the shapes by their roles. Of the buildings file, nothing is walkable."""
     by_role: ByRole = defaultdict(list)
     for shape in shapes:
-        if shape.words & options.street_widths_m.keys() and roles.is_closed(shape):
+        # A width for all footways does not open the private ones.
+        names = {shape.id, shape.name} | ({shape.kind} & roles.NOT_FOR_WALKING)
+        if not names.isdisjoint(options.street_widths_m) and roles.is_closed(shape):
             shape = replace(shape, properties={**shape.properties, "foot": "yes"})
         by_role[roles.role_of(shape)].append(shape)
     is_whole_map = any(solid.surveyed and solid.has("highway") for solid in solids)
@@ -186,9 +195,6 @@ def _sorted(draft: Draft, shapes: list[Feature], solids: list[Feature], options:
             role = Role.UNUSED
         by_role[role].append(solid)
     _close_decks(by_role)
-    for role in by_role.keys() - {Role.STREET}:
-        reach_m = LINE_REACH_M if role in (Role.WATER, Role.BARRIER, Role.GATE) else 0
-        by_role[role] = draft.in_view(by_role[role], reach_m)
     return by_role
 
 
@@ -215,7 +221,7 @@ def _report_unused(draft: Draft, by_role: ByRole) -> None:
     for shapes, fate, remedy in (
         (doubtful, "taken as walkable", "If people may not walk there, use site.plan.leave_out."),
         (indoors, "indoors kept only outside buildings", "To open a building, use site.plan.leave_out."),
-        (closed, "not open to people on foot left out", "To use one, name it in site.plan.street_widths_m."),
+        (closed, "not open to people on foot left out", _TO_OPEN),
         (overhead, "overhead not subtracted", ""),
         (unused, "drawn but not used, as floor or as wall", "Put what blocks in site.plan.buildings."),
     ):

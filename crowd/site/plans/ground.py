@@ -7,7 +7,7 @@ import shapely
 
 from crowd.site.plans.feature import Feature
 from crowd.site.plans.options import PlanOptions
-from crowd.site.plans.plan import Draft, counted, place_of, polygons_of
+from crowd.site.plans.plan import Draft, Place, counted, place_of, polygons_of
 from crowd.site.plans.streets import JOIN_M, Floor
 
 # Areas traced from aerial pictures miss each other by up to this much where they really meet.
@@ -43,7 +43,7 @@ def open_ground(draft: Draft, options: PlanOptions) -> list[Floor]:
 
 def close_seams(draft: Draft, floors: list[Floor]) -> None:
     """Fill the slits between a map's areas of one level. However thin, a slit would be a wall."""
-    places = []
+    places: list[Place] = []
     shapes = [floor.geometry for floor in floors]
     for one, two in shapely.STRtree(shapes).query(np.array(shapes, dtype=object), "dwithin", SEAM_M).T:
         if one >= two or floors[one].level != floors[two].level:

@@ -152,7 +152,8 @@ def test_a_barrier_parts_a_square(load, kind):
         ([point(50, 20, barrier="gate"), way((0, 20), (100, 20))], {}, 4),
         ([line((50, 15), (50, 20), barrier="gate")], {}, 5),
         ([point(50, 20, barrier="gate", access="private")], {}, 0),
-        ([point(50, 20, barrier="gate", locked="yes")], {"street_widths_m": {"gate": 2}}, 2),
+        ([point(50, 20, barrier="gate", locked="yes")], {"street_widths_m": {"gate": 2}}, 0),
+        ([point(50, 20, barrier="gate", locked="yes", id=7)], {"street_widths_m": {"7": 2}}, 2),
         ([point(55, 20, barrier="gate")], {}, 0),
     ],
 )
@@ -263,6 +264,19 @@ def test_closed_ways_are_left_out_until_they_are_named(load, tags):
     assert plan.area.area == pytest.approx(400)
     assert noted(plan, "not open to people on foot")
     assert load(*features, street_widths_m={"way/7": 10}).area.area == pytest.approx(1400)
+
+
+def test_a_width_by_type_opens_motorways_but_not_private_ways(load):
+    ways = [
+        way((0, 30), (100, 30), access="private"),
+        way((0, 60), (100, 60), highway="motorway", id="way/1"),
+    ]
+    assert load(STREET, *ways, street_widths_m={"footway": 4, "motorway": 4}).area.area == pytest.approx(800)
+
+
+def test_a_crop_that_misses_the_floor_does_not_become_open_ground(load):
+    with pytest.raises(InputError, match="no polygon or street is left"):
+        load(SQUARE, area(200, 0, 210, 10, building="yes"), crop=(190, 0, 250, 50))
 
 
 def test_a_motorway_that_someone_drew_is_walkable_and_noted(load):
