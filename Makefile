@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint ways verify validate profiles bench
+.PHONY: demo test lint ways verify validate capacity profiles bench
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -31,6 +31,9 @@ verify: $(VENV)/.base
 validate: $(VENV)/.extra-bench
 	$(CROWD) validate --out out/validate
 	$(BIN)/python benchmarks/jupedsim_validation.py
+
+capacity: $(VENV)/.base
+	$(BIN)/python benchmarks/capacity.py
 
 profiles: $(VENV)/.base
 	for name in makkah lab dense; do \

@@ -140,9 +140,8 @@ def cycle_s(scenario: Scenario) -> float:
     cycles = [gate.signal.green_s + gate.signal.red_s for gate in scenario.gates if gate.signal]
     cycles += [gate.release.every_s for gate in scenario.gates if gate.release]
     cycles += [source.timetable.every_s for source in scenario.sources if source.timetable]
-    for item in (*scenario.gates, *scenario.zones, *scenario.exits):
-        if len(item.closed) > 1:
-            cycles.append(float(np.median(np.diff(sorted(start_s for start_s, _ in item.closed)))))
+    repeated = (sorted(start_s for start_s, _ in closed) for closed in scenario.closures if len(closed) > 1)
+    cycles += [float(np.median(np.diff(starts_s))) for starts_s in repeated]
     return max((cycle for cycle in cycles if cycle <= LONGEST_CYCLE_S), default=0.0)
 
 

@@ -39,6 +39,11 @@ def is_clock(value: Any) -> bool:
     return isinstance(value, datetime.time) or (isinstance(value, str) and ":" in value)
 
 
+def seconds_into(key: str, clock: str, start_clock: str | None, duration_s: float) -> int:
+    """Return how far into a run a clock time is. `key` names it in messages."""
+    return _Clock({"start_clock": start_clock, "duration_s": duration_s}).moment(key, clock)
+
+
 def resolve_clock_times(tables: dict[str, Any]) -> None:
     """Replace every clock time in a scenario's tables. What is malformed is left for validation."""
     if isinstance(tables.get("start_clock"), datetime.time):

@@ -10,7 +10,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, field_validator, mo
 
 from crowd.errors import suggest
 from crowd.scenario import base
-from crowd.scenario.base import Area, FormatVersion, Name, Number, Positive, Table, Whole
+from crowd.scenario.base import Area, FormatVersion, Name, Number, Period, Positive, Table, Whole
 from crowd.scenario.bodies import KINDS, Kind
 from crowd.scenario.clock import DAY_S, since_midnight_s
 from crowd.scenario.features import Exit, Gate, Observer, Waypoint, Zone
@@ -147,6 +147,12 @@ class Scenario(Table):
     def all_kinds(self) -> dict[str, Kind]:
         """The built-in kinds and the scenario's own, by name."""
         return KINDS | {kind.name: kind for kind in self.kinds}
+
+    @property
+    def closures(self) -> list[tuple[Period, ...]]:
+        """The periods of each exit, gate and zone that closes."""
+        items: list[Exit | Gate | Zone] = [*self.exits, *self.gates, *self.zones]
+        return [item.closed for item in items if item.closed]
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain tables, fit for TOML or JSON, from which `load_scenario` makes an equal scenario."""

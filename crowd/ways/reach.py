@@ -1,5 +1,7 @@
 """Whether a body can get from one place to another, and if not, where it is stopped."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -9,6 +11,7 @@ from crowd.site.raster import polygons
 
 # A source drawn as a box over a plan may clip a corner of some sealed yard. Nobody is put there.
 IGNORED_M2 = 0.5
+CLEAR_M = 0.1  # no centre comes nearer to a wall
 
 
 def standing_room(layout: Layout, key: str, area: shapely.Geometry, half_width_m: float) -> shapely.Geometry:
@@ -41,11 +44,22 @@ def arrival_area(
         ):
             parts.append(part)
         else:
-            grown = part.buffer(max(half_width_m, half_depth_m) + 1.5 * stride_m, quad_segs=4).intersection(
-                layout.extended
-            )
-            parts += [piece for piece in polygons(grown) if piece.intersection(part).area > 0]
+            parts += _grown(layout, part, max(half_width_m, half_depth_m) + 1.5 * stride_m)
     return shapely.union_all(parts)
+
+
+def _grown(layout: Layout, area: shapely.Geometry, by_m: float) -> list[shapely.Geometry]:
+    """Return the ground within `by_m` of an area, less what is that near only through a wall."""
+    grown = area.buffer(by_m, quad_segs=4).intersection(layout.extended)
+    # With walls thickened, steps shorter than their thickness cannot cross them.
+    clear = layout.extended.intersection(area.buffer(2 * by_m)).buffer(-CLEAR_M)
+    walked = area.intersection(layout.extended).buffer(CLEAR_M).intersection(clear)
+    for _ in range(math.ceil(by_m / (1.5 * CLEAR_M))):
+        walked = walked.buffer(1.5 * CLEAR_M, quad_segs=4).simplify(0.001).intersection(clear)
+    behind = grown.intersection(clear).difference(walked)
+    if behind.area > 0 and walked.area > 0:
+        grown = grown.difference(behind.buffer(CLEAR_M))
+    return [piece for piece in polygons(grown) if piece.intersection(area).area > 0]
 
 
 def connected_part(

@@ -119,3 +119,13 @@ def test_an_included_source_takes_its_place_from_the_one_that_it_is_like(tmp_pat
     assert load_scenario(tables, {"start_clock": "05:59"}, tmp_path).sources[0].batches == ((120, 9),)
     with pytest.raises(InputError, match="no source 'camp'"):
         load_scenario(tables | {"sources": []}, folder=tmp_path)
+
+
+def test_a_clip_starts_at_a_clock_time(cli, monkeypatch, tmp_path):
+    def refuse(*_, clip, **__):
+        raise InputError(f"starts at {clip.start_s}")
+
+    monkeypatch.setattr("experiments.single_run.run", refuse)
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(at()))
+    for time, words in (("06:02", "starts at 120"), ("45", "starts at 45"), ("soon", "whole seconds")):
+        assert words in cli("run", tmp_path / "s.toml", "--clip", "gif", "--clip-start-s", time).err

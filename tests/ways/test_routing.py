@@ -133,3 +133,13 @@ def test_a_thin_divider_hides_the_other_stream():
     scenario["sources"].append({"name": "back", "area": [36, 1.02, 40, 2.02], "to": "west", "per_min": 30})
     beside = crowd.run(scenario).people.query("source == 'start'")
     assert np.mean(beside["delay_s"]) < np.mean(alone["delay_s"]) + 1
+
+
+@pytest.mark.parametrize("cell_m", [0.1, 0.5])
+def test_nobody_reaches_a_thin_exit_through_a_wall_beside_its_door(cell_m, tmp_path):
+    scenario = street(10, 5, source={"count": 10, "area": [1, 0, 4.9, 1.5]})
+    scenario["site"] |= {"obstacles": [[5, 0, 5.002, 3.3], [5, 4.5, 5.002, 5]], "cell_m": cell_m}
+    scenario["exits"][0]["area"] = [5.002, 0, 5.2, 3]
+    result, tracks = tracked(scenario, tmp_path)
+    assert result.summary["exited"] == 10
+    assert tracks.sort_values("frame").groupby("id")["y"].last().min() > 2  # within 1.3 m of the door

@@ -58,9 +58,8 @@ def shape_of(scenario: Scenario) -> Shape:
     round_s = max((s.timetable.every_s for s in longer.sources if s.timetable), default=MINUTE_S)
     window_s = round_s * math.ceil(MINUTE_S / round_s)
     starts_s, rates = _rates(scenario, window_s)
-    closures = (item.closed for item in (*longer.exits, *longer.gates, *longer.zones))
-    events = (closed for closed in closures if closed and max(closed)[1] < scenario.duration_s)
-    shown_s = max((max(closed)[1] for closed in events), default=0.0)
+    ends_s = (max(closed)[1] for closed in longer.closures)
+    shown_s = max((end_s for end_s in ends_s if end_s < scenario.duration_s), default=0.0)
     for own in rates[rates.any(axis=1)]:
         peaks_s = starts_s[own >= NEAR_PEAK * own.max()]
         is_held = own[-1] >= NEAR_PEAK * own.max()

@@ -117,7 +117,8 @@ def crossing_s(scenario: Scenario, pool: Pool, store: Store) -> float:
     """Return the longest that a few people from each source take to leave, with every way open."""
     if scenario.site.period_m:
         return 0.0
-    tables = scenario.to_dict() | {"duration_s": LONGEST_CROSSING_S, "gates": [], "observers": []}
+    tables = scenario.to_dict()
+    tables |= {"duration_s": LONGEST_CROSSING_S, "gates": [], "observers": []}
     for item in (*tables["exits"], *tables["zones"]):
         item["closed"] = []
     for source in tables["sources"]:

@@ -110,8 +110,7 @@ class _Backlog:
         self._stream, self._streams = stream, len(pairs)
         self._arrivals = self._by_stream(roster["arrived_s"] < scenario.duration_s - crossing_s)
         self._queues: list[np.ndarray] = []
-        closures = any(item.closed for item in (*scenario.gates, *scenario.exits, *scenario.zones))
-        self._may_recover = closures or any(source.count or source.batches for source in scenario.sources)
+        self._may_recover = bool(scenario.closures) or any(s.count or s.batches for s in scenario.sources)
         self.sample: int | None = None
 
     def record(self) -> None:

@@ -1,7 +1,7 @@
 """`crowd run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,7 +19,8 @@ def command(
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html or figures.")] = False,
     clip: Annotated[str | None, typer.Option(metavar="gif|mp4", help="Also write a clip.")] = None,
     clip_start_s: Annotated[
-        int | None, typer.Option(help="Where the clip starts. [default: when the site is fullest]")
+        str | None,
+        typer.Option(metavar="TIME", help="Seconds, or a clock time. [default: when the site is fullest]"),
     ] = None,
     clip_length_s: Annotated[
         int | None, typer.Option(help="Simulated seconds to show. [default: 60]")
@@ -43,7 +44,8 @@ def command(
         raise InputError("The --clip-... options need --clip gif or --clip mp4.")
     view = None if clip_view is None else parse_box("--clip-view", clip_view)
     length_s = Clip.length_s if clip_length_s is None else clip_length_s
-    wanted = None if clip is None else Clip(clip.lower(), clip_start_s, length_s, view)
+    start_s = None if clip_start_s is None else _seconds(clip_start_s, scenario, changes)
+    wanted = None if clip is None else Clip(clip.lower(), start_s, length_s, view)
     out = out or Path("out", Path(scenario).stem)
     with run_progress(draws=bool(wanted or not no_report)) as progress:
         result = run(
@@ -57,3 +59,19 @@ def command(
             progress=progress,
         )
     print_result(result, out)
+
+
+def _seconds(time: str, scenario: str, changes: dict[str, Any]) -> int:
+    from crowd.errors import InputError
+    from crowd.scenario.clock import is_clock, seconds_into
+    from crowd.scenario.load import load_scenario
+
+    if is_clock(time):
+        setup = load_scenario(scenario, changes)
+        return seconds_into("--clip-start-s", time, setup.start_clock, setup.duration_s)
+    try:
+        return int(time)
+    except ValueError:
+        raise InputError(
+            f"--clip-start-s {time}: give whole seconds, or a clock time such as 06:30."
+        ) from None
