@@ -1,7 +1,7 @@
 """Reads a scenario or a bare plan as far as it can be drawn, and tries it as a run would."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +14,37 @@ from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout, walkable_area
 from crowd.site.plans import Plan, PlanOptions, is_plan, is_wkt, load_plan
 from crowd.site.plans.layers import LayerError
+from crowd.site.plans.streets import MissingWidthError
 
 # A scenario must have a duration, and one made only to draw a site is never run.
 _ANY_DURATION = {"duration_s": 60}
+# Only to draw a map that states no widths. No area is given for it, and a run refuses it.
+SKETCH_WIDTH_M = 4.0
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What was understood. If there is a `fault`, the scenario holds only the site."""
+    """What was understood. If there is a `fault`, the scenario holds only the site.
+
+    A map that is drawn only as a sketch has `missing_widths`, which says what to set.
+    """
 
     label: str
     scenario: Scenario
     plan: Plan | None
     fault: InputError | None = None
+    missing_widths: str = ""
 
     def describe(self) -> list[str]:
         """Return lines on the site's size, and the notes numbered as the drawing numbers them."""
         area = walkable_area(self.scenario.site)
         x0, y0, x1, y1 = area.bounds
         notes = self.plan.notes if self.plan and self.plan.notes else self.scenario.site.notes
+        size = f"{area.area:,.1f} m² walkable"
+        if self.missing_widths:
+            size = f"read, and sketched with streets {SKETCH_WIDTH_M:g} m wide where it states no width"
         return [
-            f"{self.scenario.name}: {area.area:,.1f} m² walkable, from {place(x0, y0)} to {place(x1, y1)} m.",
+            f"{self.scenario.name}: {size}, from {place(x0, y0)} to {place(x1, y1)} m.",
             *(f"  [{number}] {note}" for number, note in enumerate(notes, 1)),
         ]
 
@@ -46,6 +56,8 @@ class Reading:
 
         if self.fault:
             raise self.fault
+        if self.missing_widths:
+            return [f"Not ready to run: {self.missing_widths}"]
         scenario = self.scenario
         with naming(self.label):
             if not scenario.sources:
@@ -79,6 +91,9 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
                 site["walkable"], validated(PlanOptions, site.get("plan", {}), "site.plan"), folder
             )
         except InputError as error:
+            if isinstance(error, MissingWidthError) and not isinstance(source, str):
+                sketch = read_site(given, {**changes, "site.plan.street_width_m": SKETCH_WIDTH_M})
+                return replace(sketch, missing_widths=str(_in_context(error, None)))
             raise _in_context(error, label if isinstance(source, str) else None) from error
     label = label if isinstance(source, str) else source["name"]
     try:

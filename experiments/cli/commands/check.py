@@ -10,7 +10,7 @@ from experiments.cli.shape_flags import BOX, parse_box
 
 def command(
     scenario: Annotated[
-        str, typer.Argument(help="A scenario file, a bundled name, or a DXF, GeoJSON or WKT plan.")
+        str, typer.Argument(help="A scenario file, a bundled name, or a plan: DXF, WKT or a map.")
     ],
     settings: Annotated[
         list[str] | None,

@@ -55,6 +55,10 @@ def test_the_smallest_export_is_read(cli, tmp_path):
     done = cli("check", path, "--set", "site.plan.street_width_m=5", "--out", tmp_path)
     assert done.status == 0
     assert "358.5 m² walkable" in done.out
+    sketched = cli("check", path, "--out", tmp_path)
+    assert sketched.status == 0
+    assert "site.plan.street_width_m" in sketched.out
+    assert "m² walkable" not in sketched.out
     with pytest.raises(InputError, match=r"no width.*'pedestrian'"):
         load_plan(str(path))
 
