@@ -155,6 +155,22 @@ def refuse_other_kinds(path: Path, wanted: str, readable: Collection[str] = ()) 
         raise InputError(f"{path}: this is {name}, where {wanted} is needed. {remedy}".rstrip())
 
 
+def refuse_other_text(path: Path, wanted: str, suffix: str) -> None:
+    """After a reader has failed, raise InputError if the file is a table, or is named as another format."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES) if path.is_file() else b""
+    except OSError:
+        return
+    lines = head.decode(unicode_encoding(head), errors="replace").splitlines()[:20]
+    rows = [line for line in lines if line.strip() and not line.startswith("#")]
+    has_cells = len(rows) > 1 and all(re.search(r"[,;\t|]|\d +[-\d]", row) for row in rows[-3:-1])
+    if has_cells and not any(re.match(r"\s*(\[|[\w.\"-]+\s*[=:]\s)", row) for row in rows):
+        raise InputError(f"{path}: this is a table, where {wanted} is needed. {_AS_TABLE} {_AS_TRACKS}")
+    if path.suffix.lower() not in ("", ".txt", suffix):
+        raise InputError(f"{path}: this is a {path.suffix} file, where {wanted} is needed. Check the path.")
+
+
 def unicode_encoding(head: bytes) -> str:
     """Return the form of Unicode that a file's first bytes point to."""
     if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):

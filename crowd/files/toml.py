@@ -8,9 +8,10 @@ import tomli_w
 
 from crowd.errors import InputError
 from crowd.files.atomic import write_text
-from crowd.files.kinds import refuse_other_kinds, unicode_encoding
+from crowd.files.kinds import refuse_other_kinds, refuse_other_text, unicode_encoding
 
 MAX_TOML_BYTES = 20_000_000
+WANTED = "a .toml file of settings"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -32,10 +33,13 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's tables."""
-    refuse_other_kinds(path, "a TOML file")
+    refuse_other_kinds(path, WANTED)
     try:
         return tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (InputError, tomllib.TOMLDecodeError, RecursionError) as error:
+        refuse_other_text(path, WANTED, ".toml")
+        if isinstance(error, InputError):
+            raise
         raise InputError(
             f"{path}: not valid TOML: {error}. Put text in straight quotes, and write decimals with a point."
         ) from error

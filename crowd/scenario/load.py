@@ -12,6 +12,7 @@ from typing import Any
 import shapely
 
 from crowd.errors import InputError, suggest
+from crowd.files.kinds import refuse_other_kinds
 from crowd.files.toml import MAX_TOML_BYTES, read_text, read_toml
 from crowd.scenario.base import FORMAT_VERSION
 from crowd.scenario.clock import resolve_clock_times
@@ -104,6 +105,7 @@ def naming(label: str) -> Iterator[None]:
 
 
 def _manifest_scenario(path: Path) -> dict[str, Any]:
+    refuse_other_kinds(path, "a scenario", {"json"})
     try:
         return dict(json.loads(read_text(path, 10 * MAX_TOML_BYTES))["scenario"])
     except (json.JSONDecodeError, KeyError, TypeError) as error:

@@ -55,3 +55,8 @@ def test_the_command_writes_a_report_and_fails_when_a_case_does(cli, tmp_path):
     assert json.loads((tmp_path / "verification.json").read_text())["cases"][0]["passed"]
     assert cli("verify", "--case", "rimea-4", "--profile", "makkah", "--quick", "--out", tmp_path).status == 1
     assert "'rimea-6'" in cli("verify", "--case", "rimea6", "--out", tmp_path).err
+
+
+def test_most_take_the_near_exit_on_a_seed_that_is_close():
+    (outcome,) = verify(cases_named(["rimea-11"]), crowd.load_profile("lab"), seed=5)
+    assert outcome.passed, outcome.measured

@@ -128,7 +128,9 @@ def setting_knob(scenario: Scenario, key: str, goal: str | None, between: tuple[
         raise InputError(f"between: '{key}' takes fewer than two values in that range. Widen it.")
     unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
     goal = goal or (LEAST if key == WIDTH_KEY else BEST)
-    return Knob(WIDTH if key == WIDTH_KEY else key, unit, goal, between[0], between[1], present, scenario_at, whole)
+    return Knob(
+        WIDTH if key == WIDTH_KEY else key, unit, goal, between[0], between[1], present, scenario_at, whole
+    )
 
 
 def _takes(scenario_at: Callable[[float], Scenario], value: float) -> bool:
