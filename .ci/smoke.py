@@ -8,6 +8,7 @@ import shlex
 import sys
 from math import isclose
 from pathlib import Path
+from types import SimpleNamespace
 
 import ezdxf
 import h5py
@@ -16,6 +17,9 @@ import pandas as pd
 import shapely
 
 import crowd
+from calibration.rigs import Reading
+from calibration.sensitivity import sensitivity
+from calibration.targets import load_target
 from crowd.site.plans import load_plan
 from experiments.batch import run_batch
 from experiments.batch.interventions import FeedbackMeter, Meter
@@ -91,6 +95,18 @@ def plans() -> None:
     assert isclose(load_plan("square.geojson").area.area, SQUARE_M2, rel_tol=0.002)
 
 
+def sensitivities() -> None:
+    """Where speed is the standstill gap alone, both methods find that only the gap matters."""
+    gaps = SimpleNamespace(
+        read=lambda trials, _: [Reading(trial.profile.standstill_gap_m) for trial in trials]
+    )
+    target = load_target("makkah")
+    centre = np.zeros(len(target.space.names))
+    for method in ("morris", "sobol"):
+        table = sensitivity(gaps, target.space, centre, target.fitted[:1], method, 1)
+        assert table.query("effect > 1e-9")["parameter"].tolist() == ["standstill_gap_m"], method
+
+
 def gis() -> None:
     """The same square as a shapefile and as a GeoPackage."""
     from pyogrio.raw import write
@@ -111,5 +127,5 @@ def cluster() -> None:
 
 if __name__ == "__main__":
     extras = [{"gis": gis, "cluster": cluster}[name] for name in sys.argv[1:]]
-    for check in extras or (trajectories, meter, grades, counts, plans):
+    for check in extras or (trajectories, meter, grades, counts, plans, sensitivities):
         check()
