@@ -213,7 +213,7 @@ def _read_table(path: Path, header_row: int | None, chosen: Mapping[str, str]) -
 
     def ids(at: int) -> pd.Series:
         cells = table.cells[headers[at]]
-        whole = cells.str.fullmatch(r"0|[1-9]\d{0,14}|").all()
+        whole = cells.str.fullmatch(r"(?:0|[1-9]\d{0,14})?").all()  # pandas 2.2 does not anchor a bare "|"
         return pd.Series(numbers(at) if whole else cells.astype(object).replace("", None).to_numpy())
 
     found = positions(Cells(headers, len(headers), len(table.cells), numbers, times, ids), chosen)
