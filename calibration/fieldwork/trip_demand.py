@@ -55,6 +55,7 @@ def trip_demand(
     frame, first_s = _batches(trips, start, end, notes) if arrivals == BATCHES else _rates(trips, start, end)
     frame = frame[frame.groupby(["origin", "destination"])["count"].transform("sum") > 0]
     _check_size(trips, frame, first_s)
+    notes += trips.interval_notes if arrivals == RATES else ()
     zero_s = first_s // DAY_S * DAY_S
 
     def time(seconds: float) -> str | float:

@@ -120,7 +120,11 @@ def _is_header(row: list[str]) -> bool:
 def _block(block: dict[int, list[str]], first_header: list[str], path: Path) -> pd.DataFrame:
     """Return a block's rows under its own header, or else under that of the first block."""
     title, *body = block
-    at = next((number for number in (title, body[0]) if _is_header(block[number])), None)
+    heads = (number for number in (title, body[0]) if _is_header(block[number]))
+    # A title may have a remark beside it, but a header has a name over the first number.
+    first = next((row for row in map(block.__getitem__, body) if any(map(is_value, row[1:]))), first_header)
+    place = 1 + int(np.argmax([is_value(cell) for cell in first[1:]]))
+    at = next((number for number in heads if block[number][place]), None)
     header = first_header if at is None else block[at]
     corner = "" if _TITLE_TIME.fullmatch(plain(first_header[0])) else first_header[0]
     spelt = {name.casefold(): name for name in first_header}

@@ -115,6 +115,7 @@ def names_way(name: str) -> bool:
     return not _WAYS.isdisjoint(terms(name))
 
 
+@lru_cache(maxsize=50_000)
 def names_total(name: str) -> bool:
     """Say whether a name calls its counts a total, as "Quay total" and "Both directions" do."""
     said = set(terms(name))
@@ -149,6 +150,7 @@ def names_counts(name: str) -> bool:
     return bool(said & (_WALKERS | _PLACES | _WAYS | _TOTALS) or headers.fit(name, "count"))
 
 
+@lru_cache(maxsize=50_000)
 def own_terms(name: str) -> frozenset[str]:
     """Return the words that tell a name's site from others: "quay", of "Quay pedestrians total"."""
     return frozenset(terms(name)) - _TOTALS - _EVERY - _WALKERS - _FILLER

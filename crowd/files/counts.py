@@ -83,7 +83,9 @@ def trip_counts(trips: Trips) -> Counts:
     else:
         frame = frame.assign(start_s=np.nan)
     sites = tuple(pairs["site"].unique())
-    return Counts(trips.table.path, frame.assign(sector=""), sites, kind, tuple(trips.table.notes))
+    return Counts(
+        trips.table.path, frame.assign(sector=""), sites, kind, (*trips.table.notes, *trips.interval_notes)
+    )
 
 
 def _site_counts(table: Table) -> Counts:

@@ -49,7 +49,7 @@ class Table:
     @property
     def headers(self) -> list[str]:
         """The headers, as typed."""
-        return list(self.cells.columns)
+        return self.cells.columns.tolist()
 
     def error(self, message: str) -> InputError:
         """Return an error that names the file, and the sheet if there was a choice."""

@@ -283,14 +283,13 @@ def _on_dates(
         falls = np.flatnonzero(np.diff(seen) < 0)
         if len(falls) == 1 and seen[-1] < seen[0] and seen[falls[0]] - seen[falls[0] + 1] > DAY_S / 2:
             nights.append((day, seen[0], seen[0] - seen[-1] > DAY_S / 2))
-    starts = {start for _, start, _ in nights}
-    if len(starts) == 1 and len(nights) > max(1, dates.ngroups / 2):
-        start = starts.pop()
+    if len(nights) > max(1, dates.ngroups / 2):
+        starts = pd.Series({day: start for day, start, _ in nights})
         table.note(
-            f"Each date's rows run from {time_label(start, 'clock')} to the next morning, so the small hours "
-            "belong to the next day. If not, pass --day-starts 00:00."
+            f"Each date's rows run from {time_label(starts.median(), 'clock')} to the next morning, "
+            "so the small hours belong to the next day. If not, pass --day-starts 00:00."
         )
-        return days + clock + DAY_S * (clock < start)
+        return days + clock + DAY_S * (clock < starts.reindex(days).to_numpy())
     for day, start, short in nights:
         if short or dates.ngroups == 1:
             raise table.error(

@@ -69,9 +69,8 @@ def names_end(table: Table, name: str) -> str | None:
 
 def _places(table: Table, taken: set[str]) -> list[str]:
     """Return the columns of numbers, if they could each be a place."""
-    numeric = [
-        name for name in table.headers if name not in taken | time_columns(table) and table.is_numeric(name)
-    ]
+    taken = taken | time_columns(table)
+    numeric = [name for name in table.headers if name not in taken and table.is_numeric(name)]
     places = [name for name in numeric if not (said.names_total(name) or said.other_thing(name))]
     counts = any(said.names_walkers(name) or headers.fit(name, "count") == headers.EXACT for name in places)
     directions = all(said.direction(name) != name for name in places)

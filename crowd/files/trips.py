@@ -31,6 +31,7 @@ class Trips:
         frame: `end_s` is NaN where nothing shows how long a count lasts, and `start_s` too without times.
         spans: The table or the user states the intervals, so the rows are no single moments.
         groups: A header speaks of groups.
+        interval_notes: How the intervals were worked out, which does not matter for groups.
     """
 
     table: Table
@@ -38,6 +39,7 @@ class Trips:
     kind: Kind | None
     spans: bool
     groups: bool
+    interval_notes: tuple[str, ...]
 
 
 def trips_in(table: Table) -> Trips | None:
@@ -59,7 +61,8 @@ def trips_in(table: Table) -> Trips | None:
         table.note(f"{end}: '{name}'")
     refuse_unknown_names(table, labels)
     taken = time_columns(table) | set(ends.values()) | ({clock.header} if clock else set())
-    starts, stops = _spans(table, clock)
+    table = _with_zeros(table, taken)
+    starts, stops = _spans(aside := table.quietly(), clock)
     rows = labels.assign(start_s=starts, end_s=stops)
     if len(ends) == 2:
         name, people = _count_column(table, taken, labels)
@@ -76,7 +79,7 @@ def trips_in(table: Table) -> Trips | None:
     spans = bool(rate_period_s(table, name) or table.options.interval_s)
     spans |= clock is not None and clock.lengths_s is not None
     kind = clock.times.kind if clock else "elapsed" if table.options.interval_s else None
-    return Trips(table, frame, kind, spans, groups)
+    return Trips(table, frame, kind, spans, groups, tuple(aside.notes))
 
 
 def _departures(table: Table) -> dict[str, str]:
@@ -95,6 +98,16 @@ def _filled_down(table: Table, ends: dict[str, str]) -> Table:
             filled = cells.to_numpy()[np.maximum.accumulate(np.arange(len(cells)) * (cells != "").to_numpy())]
             table = replace(table, cells=table.cells.assign(**{name: pd.array(filled, TEXT)}))
     return table
+
+
+def _with_zeros(table: Table, taken: set[str]) -> Table:
+    """Write 0 for each empty cell and dash, which is how such a table says that nobody travels."""
+    numeric = [name for name in table.headers if name not in taken and table.is_numeric(name)]
+    empty = {name: holds(plain_cells(table.cells[name]), "-*|[xX×]") for name in numeric}
+    if cells := sum(int(own.sum()) for own in empty.values()):
+        table.note(f"Nobody travels where a cell is empty or struck out ({cells:,} in all).")
+    zeros = {name: table.cells[name].mask(own, "0") for name, own in empty.items()}
+    return replace(table, cells=table.cells.assign(**zeros))
 
 
 def _spans(table: Table, clock: Clock | None) -> tuple[Array, Array]:
@@ -170,13 +183,19 @@ def _matrix(table: Table, taken: set[str], across: str) -> dict[str, Array]:
 
 
 def _tidied(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the trips without totals, and without the pairs that have no number."""
+    """Return the trips without their totals, in order of time."""
     labels = frame[["origin", "destination"]].set_axis(["site", "direction"], axis=1)
     people = frame["count"].to_numpy()
-    if np.isnan(people).all():
-        raise table.error("every count is missing.")
-    if empty := int(np.isnan(people).sum()):
-        table.note(f"{empty:,} empty cells are pairs between which nobody travels.")
+    ignored = labels.isin(
+        [name for role in labels for name in labels[role].unique() if table.is_ignored(name)]
+    )
+    missing = np.isnan(people) & (labels["site"] != labels["direction"]) & ~ignored.any(axis=1)
+    if missing.any():
+        origin, destination = labels[missing].iloc[0]
+        raise table.error(
+            f"a count from '{origin}' to '{destination}' is missing, and missing is not zero. Write "
+            "the number, or 0."
+        )
     counted, _ = counted_rows(table, labels, frame["start_s"].to_numpy(), np.nan_to_num(people), trips=True)
     frame = frame[counted & ~np.isnan(people)]
     if table.options.repeats == "first":

@@ -126,6 +126,7 @@ def test_times_after_midnight_reach_the_scenario(times, cli, saved, tmp_path):
         ("From,To,Time,Count | A,x,2025-06-01 06:00,5 | A,x,2025-06-19 06:00,5", "7 days"),
         ("From,To,Time,Count | A,x,06:00,0", "nobody travels"),
         ("From,To,Time,Count | A,x,06:00,5 | B,,06:00,5", "row 3.*needs its destination"),
+        ("From,To,Time,Count | A,x,06:00,5 | B,x,06:00,#REF!", "from 'B' to 'x' is missing"),
         ("From,To,Time,Groups | A,x,06:00,3", "counts groups, not people"),
     ],
     ids=lambda value: value[:20],
