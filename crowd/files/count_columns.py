@@ -80,7 +80,8 @@ def named_otherwise(table: Table, names: list[str]) -> dict[str, str]:
         elif _is_named_count(name) and said.other_thing(name) in (None, "part of the date"):
             continue
         elif thing := said.other_thing(name):
-            found[name] = thing
+            if thing != "a flag" or not _is_varied(table, name):  # "Weekend" may also head its counts
+                found[name] = thing
         elif lettered and len(name) == 1:
             continue
         elif any(headers.fit(name, role) > said.names_counts(name) for role in _MEASURES):
@@ -118,6 +119,11 @@ def as_people(table: Table, name: str, values: Array, lengths_s: Array) -> Array
         f"'{name}' is a rate per {period_s:g} s, turned into counts. If not, pass --unit count=persons."
     )
     return values * lengths_s / period_s
+
+
+def _is_varied(table: Table, name: str) -> bool:
+    large = table.cells[name][holds(table.cells[name], r"\d\d.*")]
+    return large.nunique() > 1 and len(large) > len(table.cells) / 2
 
 
 def _is_named_count(name: str) -> bool:
@@ -173,8 +179,9 @@ def _choose(
 
     names = list(values)
     modes = [name for name in names if said.names_other_mode(name) and not table.is_kept(name)]
-    if len(modes) == len(names):
-        modes = []  # a count of vehicles alone is analysed as it stands
+    others = [name for name in names if name not in modes and not said.names_total(name)]
+    if len(modes) > len(others) and not any(map(said.names_walkers, names)):
+        modes = []  # a count of traffic is analysed as it stands
     plain = [name for name in names if _is_plain_count(name) and name not in modes]
     plain = [name for name in plain if not np.isnan(values[name]).all()]
     directed = split_directions([name for name in names if name not in modes])

@@ -11,7 +11,7 @@ from crowd.files.count_columns import CountColumns, count_columns
 from crowd.files.intervals import Clock, intervals, time_columns
 from crowd.files.series import Series, find_keys, read_labels, split_directions
 from crowd.files.sums import Array
-from crowd.files.table import Table
+from crowd.files.table import Table, listed
 from crowd.files.total_rows import counted_rows, refuse_unknown_names
 from crowd.files.totals import Totals
 
@@ -85,6 +85,9 @@ def count_rows(table: Table, clock: Clock | None) -> CountRows:
     series = Series.of(labels, clock)
     taken = time_columns(table) | set(keys.values()) | ({clock.header} if clock else set())
     columns = count_columns(table, taken, series, clock, long="site" in keys)
+    told = " ".join(table.notes)
+    if spare := [name for name in table.headers if name in taken and f"'{name}'" not in told]:
+        table.note(f"Taken to be about time, and not used: {listed(spare)}. To count one, pass --keep NAME.")
     seconds = clock.times.seconds if clock else np.full(len(labels), np.nan)
     people = pd.DataFrame(columns.people).sum(axis=1, min_count=1).to_numpy()
     named = typed.assign(direction=typed["direction"].groupby(labels["direction"]).transform("first"))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -119,17 +119,18 @@ def _is_header(row: list[str]) -> bool:
 
 def _block(block: dict[int, list[str]], first_header: list[str], path: Path) -> pd.DataFrame:
     """Return a block's rows under its own header, or else under that of the first block."""
-    title, *body = block
-    heads = (number for number in (title, body[0]) if _is_header(block[number]))
-    # A title may have a remark beside it, but a header has a name over the first number.
-    first = next((row for row in map(block.__getitem__, body) if any(map(is_value, row[1:]))), first_header)
-    place = 1 + int(np.argmax([is_value(cell) for cell in first[1:]]))
-    at = next((number for number in heads if block[number][place]), None)
-    header = first_header if at is None else block[at]
+    title, *below = block
+    body = list(dropwhile(lambda number: not any(map(is_value, block[number][1:])), below))
+    if not body:
+        raise InputError(f"{path}: the block under row {title} has no counts. Fill it in, or remove it.")
+    # Remarks may stand round a title, but only a header has a name over the first number.
+    place = 1 + int(np.argmax([is_value(cell) for cell in block[body[0]][1:]]))
+    heads = [row for number, row in block.items() if number < body[0] and _is_header(row) and row[place]]
+    header = heads[-1] if heads else first_header
     corner = "" if _TITLE_TIME.fullmatch(plain(first_header[0])) else first_header[0]
     spelt = {name.casefold(): name for name in first_header}
     names = [corner, *(spelt.get(name.casefold(), name) for name in header[1:])]
-    cells = pd.DataFrame.from_dict({number: block[number] for number in body if number != at}, orient="index")
+    cells = pd.DataFrame.from_dict({number: block[number] for number in body}, orient="index")
     used = [place for place, name in enumerate(names) if name or (cells[place] != "").any()]
     cells = cells[used].set_axis([names[place] or f"column {place + 1}" for place in used], axis=1)
     if cells.columns.has_duplicates or "time" in cells:

@@ -71,7 +71,7 @@ _OTHER_THINGS = {
         "\\b(weather|clouds?)(code|cover)?\\b|"
         "niederschlag|feucht|wetter|luftdruck|windgeschw|sonnensch|meteo|neerslag|lampotila|sicaklik|teplota|"
         "homerseklet|температур|осадк|влажност|حرار|رطوب|طقس|رياح|امطار|気温|温度|气温|降水|湿度|기온|강수",
-        "temp tmp tmin tmax tavg atemp rain snow wind gust sun uv dew feels hum rh rhum prcp wdsp wddir msl "
+        "temp tmp tmin tmax tavg atemp rain snow wind gust uv dew feels hum rh rhum prcp wdsp wddir msl "
         "regen schnee pluie vent neige lluvia viento humedad chuva vento pioggia umidità suhu aqi مطر",
     ),
     "a flag": (
@@ -178,6 +178,8 @@ def other_thing(name: str) -> str | None:
     for kind, (stems, alone) in _OTHERS.items():
         if stems.search(" ".join(said)) and (kind == "an id" or _PLACES.isdisjoint(said[-1:])):
             return kind
+        if kind not in ("weather", "an id") and re.search(r"[ _-](\d+|[A-Z])$", name):
+            continue  # "Day 1" and "Area C" head counts
         if alone.intersection(said) and not rest and not names_walkers(name) and not {IN, "per"} & set(said):
             return kind
     return None

@@ -149,6 +149,7 @@ def _is_sum(table: Table, name: str, names: list[str], match: Match, has_split: 
 def _question_total(table: Table, name: str, others: list[str]) -> None:
     own = said.own_terms(name)
     kin = [other for other in others if own <= said.own_terms(other) and not said.names_total(other)]
+    kin = [other for other in kin if not said.names_other_mode(other)]
     if len(kin) > bool(own):
         raise table.doubt(
             name,

@@ -44,6 +44,7 @@ FORMS = {
     ",Exit,x,Total | B,90,260,350 | A,0,410,410 | Total,90,670,760",
     "titled blocks": "Trips on day 1 | Period 06:00-06:10 | O/D,x,Exit | A,300,120 | B,70,0 | "
     "Period 06:10-06:20 | O/D,x,Exit | A,410,0 | B,260,90",
+    "remarks in blocks": "06:00 | Morning | ,x,Exit | A,300,120 | B,70,0 | 06:10,,,late | A,410,0 | B,260,90",
     "times in the corners": "06:00,x,Exit | A,300,120 | B,70,0 | 06:10,x,Exit | A,410,0 | B,260,90",
     "one header over the blocks": "Origin,x,Exit | 06:00 | A,300,120 | B,70,0 | 06:10 | A,410,0 | B,260,90",
 }

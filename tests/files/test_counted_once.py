@@ -118,6 +118,10 @@ TWO = {
     "names like the weather": {"Wind Street": A, "Long Acre": B},
     "names like times and counts": {"Date Market": A, "Pedestrians": B},
     "frost and a device": {"p": A, "q": B, "r": WARMTH - 20, "z": 4711},
+    "kinds of day": {"Weekday": A, "Weekend": B},
+    "numbered days and areas": {"Day 1": A, "Area C": B},
+    "cyclists beside a total": {"Total pedestrians": A + B, "Cyclists": C},
+    "traffic": {"Cars": A // 3, "Buses": A - A // 3, "Other": B},
     "sites called totals": {"Quay total": A, "Mill total": B},
     "bicycles": {
         "Trail Total": A + B + C + D,
