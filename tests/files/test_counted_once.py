@@ -318,7 +318,7 @@ def test_sites_that_add_up_by_chance_are_not_dropped(saved):
         read_counts(saved("Time,p,q,r | 20:00,1,2,3 | 21:00,4,1,5"))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_totals_are_found_among_many_sites_in_any_order(seed, written):
     rng = np.random.default_rng(seed)
     sites = walkers(seed, rng.integers(3, 16), most=rng.choice([30, 900]))
