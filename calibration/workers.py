@@ -237,7 +237,7 @@ class _Cluster:
         def submit(count: int) -> None:
             for index, task in islice(numbered, count):
                 sealed = _Sealed(manifest(), cloudpickle.dumps((function, task)))
-                future = self._client.submit(partial(_on_cluster, sealed), pure=False, priority=-index)
+                future = self._client.submit(_courier(sealed), pure=False, priority=-index)
                 indices[future] = index
                 finished.add(future)
 
@@ -245,27 +245,41 @@ class _Cluster:
         for future in finished:
             if future.status == "cancelled":
                 raise CrowdError("The Dask scheduler went away. Start it again, and repeat the command.")
-            # A task's own errors come back as values. Any other is a dead worker, or one that lacks our code.
-            if isinstance(error := future.exception(), ImportError | AttributeError):
-                raise _refused("A worker", _failure(error).message)
-            worker, result = ("", _failure(error)) if error else future.result()
-            if isinstance(result, _Refusal):
-                raise _refused(f"The worker at {worker}", result.differences)
-            yield indices.pop(future), result
+            error = future.exception()
+            yield indices.pop(future), _failure(error) if error else _from_worker(*future.result())
             submit(1)
 
     def close(self) -> None:
         self._client.close()
 
 
-def _on_cluster(sealed: _Sealed) -> tuple[str, Any]:
-    from distributed import get_worker
+def _courier(sealed: _Sealed) -> Callable[[], tuple[str, bytes | None]]:
+    """Return a function for a worker to call, which gives its address and the pickled result.
 
-    return get_worker().address, _attempt(sealed.open)
+    A worker dies of a task that it cannot unpickle. An inner function is sent whole, so this one reaches
+    even a worker that has another release, or none.
+    """
+    parcel = pickle.dumps(partial(_attempt, sealed.open))
+
+    def deliver() -> tuple[str, bytes | None]:
+        import cloudpickle
+        from distributed import get_worker
+
+        try:
+            attempt = pickle.loads(parcel)
+        except (ImportError, AttributeError):
+            return get_worker().address, None
+        return get_worker().address, cloudpickle.dumps(attempt())
+
+    return deliver
 
 
-def _refused(worker: str, differences: str) -> OtherCodeError:
-    return OtherCodeError(
-        f"{worker} is refused, since its code differs from this command's ({differences}). Nothing from it "
-        "was kept. Stop it, or install the same code there and restart it. Then repeat the command."
-    )
+def _from_worker(address: str, pickled: bytes | None) -> Any:
+    result = pickle.loads(pickled) if pickled else _Refusal("it has another release of crowd, or none")
+    if isinstance(result, _Refusal):
+        raise OtherCodeError(
+            f"The worker at {address} is refused, since its code differs from this command's "
+            f"({result.differences}). Nothing from it was kept. Stop it, or install the same code there and "
+            "restart it. Then repeat the command."
+        )
+    return result

@@ -82,11 +82,15 @@ def settings_of(factors: Mapping[str, Any], samples: int | None, seed: int) -> t
     )
 
 
+def plain(value: Any) -> Any:
+    """Return factors' values as JSON holds them. A TOML time, such as 06:30:00, becomes text."""
+    return json.loads(json.dumps(value, default=lambda part: getattr(part, "tolist", part.__str__)()))
+
+
 def cell(value: Any) -> Any:
     """Return a factor's value as one cell of a table."""
-    return (
-        value if isinstance(value, str | int | float) else json.dumps(value, ensure_ascii=False, default=str)
-    )
+    value = plain(value)
+    return value if isinstance(value, str | int | float) else json.dumps(value, ensure_ascii=False)
 
 
 def describe_setting(setting: Mapping[str, Any]) -> str:

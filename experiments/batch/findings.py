@@ -83,7 +83,9 @@ def _spans(row: Mapping[str, Any], of: str = "", sign: int = 1, signed: bool = F
         return f" (95% interval {span('')})"
     if math.isnan(row[f"{of}calibration_low"]):
         return f" (95% interval {span('')}, for chance and the calibration together)"
+    alike = row[f"{of}calibration_low"] == row[f"{of}calibration_high"]
+    spread = "no spread beyond chance" if alike else span("calibration_")
     return (
         f" (95% interval for chance {span('chance_')}; over the calibration's {row['members']} profiles "
-        f"{span('calibration_')}; 95% interval for both {span('')})"
+        f"{spread}; 95% interval for both {span('')})"
     )

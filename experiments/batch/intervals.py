@@ -50,7 +50,9 @@ def level(values: np.ndarray, members: np.ndarray | None, tail: np.ndarray | int
         tail: 1 if a bad run has a high value, and -1 if it has a low one.
     """
     whole = (values == values.round()).all(axis=-1)
-    return _intervals(values, members, ASSUMED_SKEW * np.asarray(tail), whole * ROUNDING_SD)
+    found = _intervals(values, members, ASSUMED_SKEW * np.asarray(tail), whole * ROUNDING_SD)
+    least = np.where((values < 0).any(axis=-1), -np.inf, 0)  # times and counts stop at 0
+    return found._replace(low=np.maximum(found.low, least), chance_low=np.maximum(found.chance_low, least))
 
 
 def difference(

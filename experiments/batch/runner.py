@@ -14,7 +14,7 @@ from crowd.errors import InputError
 from crowd.files import atomic
 from experiments.batch.caveats import caveats
 from experiments.batch.compare import ALL_SETTINGS, FAILED, compare
-from experiments.batch.design import BASELINE, cell, seed_of
+from experiments.batch.design import BASELINE, cell, plain, seed_of
 from experiments.batch.experiment import Experiment, load_experiment
 from experiments.batch.jobs import MAP_COLUMN, Job, Outcome, objection_to
 from experiments.batch.measures import DELAY, TIME_SPENT
@@ -233,7 +233,7 @@ def _save(batch: Batch, folder: Path) -> None:
         "replications": batch.results["replication"].max(),
         "verdict": batch.verdict,
         "notes": batch.warnings + batch.notes,
-        "settings": experiment.settings,
+        "settings": plain(experiment.settings),
         "scenarios": {
             name: experiment.variant(batch.busiest, name).scenario.to_dict() for name in experiment.options
         },

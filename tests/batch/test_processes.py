@@ -165,6 +165,16 @@ def test_a_worker_with_other_code_is_refused_however_late_it_joins(
     assert tables(out) == expected
 
 
+def test_a_worker_that_cannot_open_a_task_is_refused_and_lives(cluster, tmp_path):
+    client, worker = cluster
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare" / "calibration.py").touch()  # hides the package
+    with worker(tmp_path / "bare") as process, workers.open_pool(scheduler=client.scheduler.address) as pool:
+        with pytest.raises(provenance.OtherCodeError, match="another release"):
+            next(pool.map(abs, [-1]))
+        assert process.poll() is None
+
+
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, experiment_file, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as deaf:

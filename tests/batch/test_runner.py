@@ -33,6 +33,14 @@ def test_results_have_a_row_for_each_run_and_any_run_can_be_repeated_alone(cli, 
     assert {name: None if pd.isna(row[name]) else row[name] for name in summary} == pytest.approx(summary)
 
 
+def test_clock_times_can_be_factors(experiment_file, street, tmp_path):
+    path = experiment_file(
+        'replications = 1\n[factors]\nduration_s = ["06:00:03", 06:00:05]', street(start_clock="06:00")
+    )
+    results = run_batch(path, tmp_path, workers=1).results
+    assert results[["duration_s", "simulated_s"]].to_numpy().tolist() == [["06:00:03", 3], ["06:00:05", 5]]
+
+
 def test_an_option_that_changes_nothing_differs_by_exactly_zero(street, tmp_path):
     # Renaming makes the runs distinct, so they are really simulated again.
     options = {"empty": {}, "renamed": {"name": "Another name"}}

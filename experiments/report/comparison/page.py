@@ -93,10 +93,11 @@ def _figures_of(measure: Measure, row: dict[str, Any]) -> dict[str, str]:
     if row["option"] == BASELINE:
         return cells | dict.fromkeys(("change", "chance", "calibration"), "")
     change = MISSING if pd.isna(row["difference"]) else measure.show(row["difference"], signed=True)
+    alike = row["calibration_low"] == row["calibration_high"]
     return cells | {
         "change": change if pd.isna(row["low"]) else f"{change} ({_span(measure, row, '')})",
         "chance": _span(measure, row, "chance_"),
-        "calibration": _span(measure, row, "calibration_"),
+        "calibration": "none seen" if alike else _span(measure, row, "calibration_"),
     }
 
 
