@@ -67,6 +67,15 @@ def test_a_meter_is_seen_to_hold_people_up_even_if_nobody_has_time_to_finish(str
     assert batch.ranking["verdict"].tolist() == ["baseline", "worse"]
 
 
+def test_a_comparison_says_which_runs_were_overloaded_and_where(street, tmp_path):
+    scenario = street(90, duration_s=240, gates=[{"name": "neck", "line": [6, 0, 6, 3], "per_min": 30}])
+    options = {"open": {"gates.neck.per_min": 600}}
+    batch = run_batch({"scenario": scenario, "replications": 1, "options": options}, tmp_path, workers=1)
+    assert batch.ranking.set_index("option")["overloaded"].to_dict() == {"baseline": 1, "open": 0}
+    assert "1 of 1 runs were overloaded" in batch.ranking["finding"].iloc[-1]
+    assert batch.warnings[0].startswith("1 of 2 runs were overloaded, most often at (")
+
+
 def test_only_runs_whose_inputs_changed_are_made_again(experiment_file, street, tmp_path, monkeypatch):
     def simulated(text="replications = 2", **scenario):
         return run_batch(experiment_file(text, street(**scenario)), tmp_path / "out", workers=1).simulated
