@@ -52,6 +52,12 @@ def _stalled(results: pd.DataFrame) -> Iterator[str]:
             "of the run, so a longer run would make them weigh more. An option that shows no stall may "
             "have been lucky, and its intervals do not allow for one."
         )
+    met_one = results.reindex(columns=["stall_since_s"])["stall_since_s"].notna()
+    if freed := int((met_one & (results["status"] != STALLED)).sum()):
+        yield (
+            f"In {freed:,} of {len(results):,} runs a jam stalled and later freed itself. The stall columns "
+            "of results.csv say where and when."
+        )
 
 
 def _too_few(replications: int, options: int, settings: int) -> Iterator[str]:

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from benchmarks.verdicts import World, measure, misses
+from experiments.batch.caveats import caveats
 from experiments.batch.compare import compare
-from experiments.batch.experiment import Precision
+from experiments.batch.experiment import Precision, load_experiment
 from experiments.batch.measures import CROWDED, TIME_SPENT
 from experiments.batch.precision import next_count
 from experiments.batch.stalls import p_of_more_stalls
@@ -148,6 +149,15 @@ def test_stalls_are_always_told_of_and_rule_out_only_beyond_chance(stalls, verdi
     row = verdict_of(runs("baseline", BASE), runs("a", BASE - 20 + NOISE, status=status))
     assert row["verdict"] == verdict
     assert f"{stalls} of 5 runs ended in a stall, against 0" in row["finding"]
+
+
+def test_a_stall_that_freed_itself_is_told_of_too(street):
+    results = runs(
+        "baseline", BASE, status=["stalled"] + ["cleared"] * 4, stall_since_s=[9, 5, 7, None, None]
+    )
+    ended, freed = caveats(results, load_experiment({"scenario": street()}))
+    assert ended.startswith("1 of 5 runs ended in a stall")
+    assert freed.startswith("In 2 of 5 runs a jam stalled and later freed itself")
 
 
 def test_stalls_at_one_setting_rule_an_option_out_over_them_all():
