@@ -64,7 +64,7 @@ def count_columns(
     tell_left_out(table, left_out)
     told = {*left_out, *totals.counted, *(values.keys() - timed.keys())}
     if unused := [name for name in free if name not in told and (given or name not in values)]:
-        table.note(f"Not used: {listed(unused, len(unused))}. To count one, pass --column count=NAME.")
+        table.note(f"Other columns: {listed(unused, len(unused))}. To count one, pass --column count=NAME.")
     return CountColumns({name: timed[name] for name in totals.counted}, totals, ticks)
 
 
