@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint ways verify validate capacity profiles bench
+.PHONY: demo test lint ways verify validate capacity verdicts profiles bench
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -34,6 +34,9 @@ validate: $(VENV)/.extra-bench
 
 capacity: $(VENV)/.base
 	$(BIN)/python benchmarks/capacity.py
+
+verdicts: $(VENV)/.base
+	$(BIN)/python benchmarks/verdicts.py
 
 profiles: $(VENV)/.base
 	for name in makkah lab dense; do \

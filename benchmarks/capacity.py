@@ -29,13 +29,14 @@ SITES = {
     "narrowing": street(150, 5, 210, ([125, 0, 140, 0.8],)),
     "meter": street(60, 4, 100, gates=[{"name": "meter", "line": [50, 0, 50, 4], "per_min": 100}]),
     "signal": street(40, 4, 90, gates=[SIGNAL]),
-    "door": street(40, 6, 110, ([30, 0, 30.4, 2.4], [30, 3.6, 30.4, 6]), profile="lab"),
+    "door": street(40, 6, 160, ([30, 0, 30.4, 2.4], [30, 3.6, 30.4, 6]), profile="lab"),
 }
 
 
 def long_run_per_min(site: dict) -> float:
     """Return the flow out of the site with a standing queue before its bottleneck."""
     result = crowd.run(site | {"duration_s": LONG_S}, {"sources.in.scale": OVERLOAD, "output.maps": False})
+    assert result.summary["overloaded_since_s"] is not None, "raise the site's per_min"
     exited = result.timeline["exited"]
     return 60 * (exited.iloc[-1] - exited.iloc[WARM_S]) / (LONG_S - WARM_S)
 

@@ -37,11 +37,15 @@ Points = list[tuple[float, float]]
 
 @dataclass(frozen=True)
 class DemandCurve:
-    """(time_s, per_min) steps, the number of people that they add up to, and how the file was read."""
+    """(time_s, per_min) steps, the number of people that they add up to, and how the file was read.
+
+    `begins_s` is the time of day that became time 0, if the file has a clock.
+    """
 
     points: Points
     total: float
     notes: tuple[str, ...]
+    begins_s: float | None = None
 
 
 def read_demand_curve(path: str | Path, **options: Any) -> Points:
@@ -80,7 +84,8 @@ def load_demand_curve(path: str | Path, **options: Any) -> DemandCurve:
         raise InputError(_flags_as_keys(str(error))) from error
     rates = rates * options.get("scale", 1)
     total = float(rates @ np.diff(edges) / 60)
-    return DemandCurve(as_points(edges, rates), total, tuple(map(_flags_as_keys, counts.notes)))
+    begins_s = None if counts.kind == "elapsed" else window[0] % DAY_S
+    return DemandCurve(as_points(edges, rates), total, tuple(map(_flags_as_keys, counts.notes)), begins_s)
 
 
 def as_points(edges_s: NDArray[np.float64], per_min: NDArray[np.float64]) -> Points:

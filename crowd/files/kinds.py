@@ -177,8 +177,10 @@ def unicode_encoding(head: bytes) -> str:
         return "utf-32"
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
         return "utf-16"
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    # Without a mark, line ends show UTF-16 even where the first letter is not Latin.
+    even, odd = head[:HEAD_BYTES:2].count(0), head[1:HEAD_BYTES:2].count(0)
+    if b"\0" in head[:2] or (b"\n\0" in head and max(even, odd) > 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
 
 

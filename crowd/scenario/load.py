@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import asdict
+from datetime import datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from crowd.errors import InputError, suggest
 from crowd.files.kinds import refuse_other_kinds
 from crowd.files.toml import MAX_TOML_BYTES, read_text, read_toml
 from crowd.scenario.base import FORMAT_VERSION
-from crowd.scenario.clock import resolve_clock_times
+from crowd.scenario.clock import resolve_clock_times, since_midnight_s
 from crowd.scenario.messages import validated
 from crowd.scenario.patch import patched
 from crowd.scenario.profile import Profile, load_profile
@@ -73,7 +74,7 @@ def load_scenario(
         _resolve_standard(tables, home)
         _resolve_plan(tables.get("site"), home)
         _resolve_likes(tables.get("sources"))
-        _resolve_counts(tables.get("sources"), home)
+        _resolve_counts(tables.get("sources"), home, tables.get("start_clock"))
         resolve_clock_times(tables)
     return validated(Scenario, tables, label)
 
@@ -186,7 +187,7 @@ def _resolve_likes(sources: Any) -> None:
     sources[:] = [source for source in sources if source not in used or source.keys() & _DEMAND_KEYS]
 
 
-def _resolve_counts(sources: Any, folder: Path) -> None:
+def _resolve_counts(sources: Any, folder: Path, start_clock: Any) -> None:
     for source in sources if _are_tables(sources) else ():
         if "counts" not in source:
             continue
@@ -201,3 +202,14 @@ def _resolve_counts(sources: Any, folder: Path) -> None:
             curve = load_demand_curve(folder / name, **options)
             source["per_min"] = curve.points
             source["notes"] = [f"{name} gives a demand of {curve.total:,.0f} people.", *curve.notes]
+            start_s = since_midnight_s(start_clock)
+            if (
+                None not in (start_s, curve.begins_s)
+                and start_s != curve.begins_s
+                and "offset_s" not in source
+            ):
+                begins = f"{datetime.min + timedelta(seconds=curve.begins_s or 0):%H:%M}"
+                source["notes"].append(
+                    f"Its counts from {begins} come at the run's start, {start_clock}. To keep their own "
+                    f'clock, set start = "{start_clock}" in counts; or, if later, offset_s = "{begins}".'
+                )

@@ -26,6 +26,9 @@ def test_a_neck_that_nobody_reaches_in_the_scenarios_time_still_sets_the_capacit
     exited = crowd.run(scenario, {"duration_s": 600, "sources.in.per_min": 110}).timeline["exited"]
     capacity = find_capacity(scenario, tmp_path, between=(20, 500), runs=20, workers=1)
     assert capacity.value == pytest.approx((exited[600] - exited[180]) / 7, rel=0.1)
+    assert capacity.jammed_per_min == pytest.approx((exited[600] - exited[180]) / 7, rel=0.05)
+    assert "Once jammed" not in capacity.verdict
+    assert "passed only 40 people/min" in replace(capacity, jammed_per_min=40).verdict
     assert 66 < capacity.weak_spot.x < 75
     assert any("lengthened from 55 s" in line for line in capacity.findings())
 

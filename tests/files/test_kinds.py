@@ -61,3 +61,5 @@ def test_toml_is_blamed_only_for_what_was_meant_as_toml(cli, tmp_path, name, con
 def test_plain_text_is_of_no_other_kind(tmp_path, encoding):
     (tmp_path / "t").write_bytes("BM,الوقت,<5 min\n1,08:00,4\n".encode(encoding))
     assert kind_of(tmp_path / "t") is None
+    (tmp_path / "t").write_bytes(("الوقت,العدد\n" + "08:00,4\n" * 9).encode(encoding))
+    assert kind_of(tmp_path / "t") is None

@@ -129,3 +129,13 @@ def test_a_clip_starts_at_a_clock_time(cli, monkeypatch, tmp_path):
     (tmp_path / "s.toml").write_text(tomli_w.dumps(at()))
     for time, words in (("06:02", "starts at 120"), ("45", "starts at 45"), ("soon", "whole seconds")):
         assert words in cli("run", tmp_path / "s.toml", "--clip", "gif", "--clip-start-s", time).err
+
+
+def test_counts_on_another_clock_are_pointed_out(saved):
+    counts = {"file": str(saved("time,count | 06:30,50 | 06:45,70"))}
+    notes = [
+        load_scenario(at(start, demand={"counts": counts})).sources[0].notes[-1]
+        for start in ("06:00", "06:30")
+    ]
+    assert 'offset_s = "06:30"' in notes[0]
+    assert "own clock" not in notes[1]

@@ -69,6 +69,7 @@ class Capacity:
         run_s: How long its runs could last.
         is_steady: Whether its demand is at its peak when it ends, and so was held.
         keeps_up: Whether runs also had to keep up with that demand.
+        jammed_per_min: The flow out of one run with far more demand, if one was made.
     """
 
     scenario: Scenario
@@ -84,6 +85,7 @@ class Capacity:
     run_s: float
     is_steady: bool
     keeps_up: bool
+    jammed_per_min: float | None
 
     @property
     def value(self) -> float | None:
@@ -143,6 +145,11 @@ class Capacity:
             text += (
                 f" That holds for a peak of this length only: the site carried {self.carried_per_min:,.0f} "
                 f"people/min against a peak of {self.peak_per_min:,.0f}, and stored the rest."
+            )
+        if self.jammed_per_min is not None and self.jammed_per_min < SUSTAINED * self.carried_per_min:
+            text += (
+                f" Once jammed, the site passed only {self.jammed_per_min:,.0f} people/min, so at this "
+                "demand a jam would not clear. Over a long peak, plan on that figure."
             )
         return text
 
@@ -218,6 +225,7 @@ class Capacity:
             if is_flow and hand.clear_width_m
             else None,
             "carried_per_min": self.carried_per_min,
+            "jammed_per_min": self.jammed_per_min,
             "steady": self.is_steady,
             "run_s": self.run_s,
             "share": self.share,

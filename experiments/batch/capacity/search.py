@@ -31,6 +31,7 @@ SHARES = (0.5, 0.99)
 # A choice of ours: about 12 s of a street's capacity, which chance alone seldom builds up.
 QUEUE_PER_M = 10
 MOST_SEARCHES = 3
+SURGE = 1.5  # times the answer, to see what the site passes once it has jammed
 
 
 def find_capacity(
@@ -94,11 +95,15 @@ def find_capacity(
             answer = base if found.value is None else knob.scenario_at(found.value)
             peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
             notes = (*_notes(knob, found, table, share), *trials.notes())
+            jammed_per_min = None
+            if found.status == FOUND and is_steady and vary == DEMAND and not limits.on_crowding:
+                jammed_per_min = trials.jammed_per_min(SURGE * (found.value or 0))
             capacity = Capacity(
                 *(answer, knob, limits, share, measure, found, table, hand, peak_per_min, notes),
                 run_s=run_s,
                 is_steady=is_steady,
                 keeps_up=keeps_up and is_steady,
+                jammed_per_min=jammed_per_min,
             )
             with atomic.staging(out, STALE_FILES) as scratch:
                 capacity.save(scratch)

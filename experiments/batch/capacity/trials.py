@@ -1,7 +1,7 @@
 """Runs a scenario at chosen values of one knob, and tabulates which runs kept the limits."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from calibration.workers import Failure, Pool
 from crowd.errors import InputError
 from experiments.batch.capacity.horizon import Horizon
+from experiments.batch.capacity.judge import SETTLED_FLOW
 from experiments.batch.capacity.knob import Knob
 from experiments.batch.capacity.limits import Breach
 from experiments.batch.compare import FAILED
@@ -63,6 +64,16 @@ class Trials:
             row |= self._fields(job, self._store.outcome(key))
         self._rows += rows
         return [row["kept"] for row in rows]  # type: ignore[misc]
+
+    def jammed_per_min(self, value: float) -> float | None:
+        """Return the settled flow out of the site under a demand that it cannot carry."""
+        try:
+            job = replace(self.horizon, ranks=True).job(self.knob.scenario_at(value))
+        except InputError:
+            return None
+        (key,) = self._store.complete([job], self._pool, self._tick)
+        outcome = self._store.outcome(key)
+        return None if isinstance(outcome, Failure) else outcome.summary[SETTLED_FLOW]
 
     def table(self) -> pd.DataFrame:
         """Return the rows of trials.csv."""
