@@ -238,7 +238,7 @@ def _paired_totals(directed: pd.DataFrame, ways: tuple[str, ...]) -> pd.DataFram
     """Return each site's totals by direction, over the intervals in which all its directions were counted."""
     totals = {}
     for site in directed.columns.unique("site"):
-        own = directed[site].filter(items=ways).dropna(axis=1, how="all").dropna()
+        own = directed.xs(site, axis=1, level="site").filter(items=ways).dropna(axis=1, how="all").dropna()
         totals[site] = own.sum(min_count=1)
     return pd.DataFrame(totals).T.reindex(columns=list(ways)).rename_axis("site").rename_axis(None, axis=1)
 

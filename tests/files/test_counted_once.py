@@ -1,6 +1,7 @@
 """Everyone in a count file is counted once, and nothing else is. All tables here are synthetic."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -358,3 +359,12 @@ def test_a_real_file_gives_its_own_total_to_every_reader(name, column, measured_
     assert load_demand_curve(path).total == pytest.approx(people)
     flows = read_measures(path, width_m=1).frame["flow_per_m_min"]
     assert np.sort(flows) == pytest.approx(np.sort(60 * frame["count"] / (frame["end_s"] - frame["start_s"])))
+
+
+@pytest.mark.parametrize(
+    "name", ["total-english", "site-and-parts", "inbound-name", "total-and-parts", "one-site-undirected"]
+)
+def test_the_counts_command_gives_each_cases_total(name, cli, tmp_path):
+    assert cli("counts", CASES / f"counter-{name}.csv", "--out", tmp_path).status == 0
+    total = json.loads((tmp_path / "counts.json").read_bytes())["total"]
+    assert total == (2400 if name == "one-site-undirected" else 600)
