@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from crowd.errors import AgentGoneError, CrowdError, InputError
+from crowd.memory import keep_arrow_within_limits
 
 if TYPE_CHECKING:
     from crowd.agents import Pedestrian
@@ -45,6 +46,8 @@ _MODULES = {
     "load_scenario": "scenario.load",
     "run": "runner",
 }
+
+keep_arrow_within_limits()
 
 
 def __getattr__(name: str) -> Any:

@@ -51,6 +51,12 @@ def process_limits() -> list[ProcessLimit]:
     return [limit for limit in limits if limit.most_bytes != resource.RLIM_INFINITY]
 
 
+def keep_arrow_within_limits() -> None:
+    """Stop Arrow reserving a gigabyte of a limit, which starves the rest. It must not have loaded yet."""
+    if process_limits():
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def memory_bytes() -> float:
     """Return the memory of the machine, container or job, or infinity where the system does not say."""
     limits = [inf]

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from crowd.errors import CrowdError, InputError
 from crowd.memory import gigabytes, process_limits
 
-# Arrow reserves a gigabyte, and OpenBLAS tens of megabytes a core. Unused, they still count to a limit.
-FRUGAL_LIBRARIES = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 # How the loader, C++ libraries and threads report a failed allocation, instead of by a MemoryError.
 ALLOCATION_FAILURES = ("failed to map segment", "bad_alloc", "start new thread", "launch worker thread")
 REMEDIES = {
@@ -25,8 +23,7 @@ def fit_within_limits() -> None:
                 f"crowd needs about {gigabytes(limit.libraries_bytes)} of memory to start, and {limit}. "
                 "Raise that limit."
             )
-        for name, value in FRUGAL_LIBRARIES.items():
-            os.environ.setdefault(name, value)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread reserves tens of megabytes
 
 
 def limit_behind(error: BaseException) -> str | None:

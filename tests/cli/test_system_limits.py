@@ -48,6 +48,13 @@ def test_a_site_that_fits_a_ulimit_runs(limited, tmp_path):
 
 
 @on_linux
+def test_a_script_under_a_ulimit_does_not_lose_a_gigabyte_to_arrow():
+    script = "import crowd, pyarrow; print(pyarrow.default_memory_pool().backend_name)"
+    shell = ["bash", "-c", 'ulimit -v 20000000 && exec "$@"', "bash", sys.executable, "-c", script]
+    assert subprocess.check_output(shell, text=True) == "system\n"
+
+
+@on_linux
 @pytest.mark.parametrize("limit", ["-v 400000", "-d 150000"])
 def test_a_limit_at_which_the_libraries_would_hang_is_refused(limit, limited):
     done = limited(limit, 30, "run")
