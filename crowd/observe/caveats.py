@@ -60,8 +60,8 @@ def _unsettled(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
         x, y = summary["bottleneck_x"], summary["bottleneck_y"]
         where = f"{bottleneck_name(scenario, x, y)} {place(x, y)}".strip()
         yield (
-            f"The site is overloaded, with its bottleneck at {where}. The queue stood at about its longest "
-            "at the end, so delays and queues depend on how long the run lasts."
+            f"The site is overloaded, with its bottleneck at {where}. Most of its queue still stood at "
+            "the end, so delays and queues depend on how long the run lasts."
             if still_overloaded(summary)
             else f"The site was overloaded for a time, with its bottleneck at {where}. Delays then depend "
             "steeply on the demand, so try a little more and less of it."

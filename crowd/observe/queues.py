@@ -24,7 +24,8 @@ DEEP_EASE = 0.4  # a street that is merely full has no queue as slow as this
 SAME_PLACE_M = 6.0
 EARLY_SAMPLES = 10
 LEAST_GROWTH = 20  # people
-LEAST_GROWTH_S = 60
+LEAST_STANDING = 50
+LEAST_S = 60
 CHANCE_SD = 2.0  # of the number who arrived meanwhile; a smaller queue may be luck
 LONGEST_CYCLE_S = 900  # what comes more seldom is an event, which must not hide a queue for that long
 MOST_TRIED = 200
@@ -33,7 +34,7 @@ _ROW = 1 << 13  # more patches than fit along a site
 
 @dataclass(frozen=True)
 class Overload:
-    """A queue that grew from `since_s` to `until_s`, when it held `people`. Its head is at (x, y)."""
+    """A queue that began at `since_s`, reached `people` and halved after `until_s`. (x, y) is its head."""
 
     since_s: int
     until_s: int
@@ -70,32 +71,37 @@ class Queues:
         self._samples.append((second.time_s, self.held.size + waiting, second.counts.arrived, x, y))
 
     def overload(self, people: pd.DataFrame) -> Overload | None:
-        """Return the longest queue's growth, unless it came at once, as a batch's does, or could be luck."""
+        """Return the longest queue that grew or stood for long, and by more than luck explains."""
         samples = pd.DataFrame(self._samples, columns=["time_s", "queue", "arrived", "x", "y"])
         lasting = lasting_queue(samples["queue"], self._scenario).to_numpy()
+        arrived = samples["arrived"].to_numpy()
         # Each spell of queueing is judged alone, so that a batch's does not hide a smaller one that grew.
         spells = np.split(np.arange(len(lasting)), np.flatnonzero(lasting < LEAST_GROWTH / 4))
         for spell in sorted(spells, key=lambda spell: -lasting[spell].max(initial=0)):
-            if lasting[spell].max(initial=0) < LEAST_GROWTH:
+            if (most := lasting[spell].max(initial=0)) < LEAST_GROWTH:
                 break
-            peak = spell[lasting[spell].argmax()]
-            start = max(
-                spell[: peak - spell[0]][lasting[spell[0] : peak] <= lasting[peak] / 20], default=spell[0]
+            peak, long = spell[lasting[spell].argmax()], spell[lasting[spell] >= most / 2]
+            start = max(spell[(spell < peak) & (lasting[spell] <= most / 20)], default=spell[0])
+            midway = (start + peak + 1) // 2
+            grew = (peak - start) * SAMPLE_S >= LEAST_S and 2 * (most - lasting[midway]) >= max(
+                _chance(arrived[peak] - arrived[midway]), LEAST_GROWTH
             )
-            rise = samples.iloc[start : peak + 1]
-            late = samples.iloc[(start + peak + 1) // 2 : peak + 1]
-            late_growth = lasting[peak] - lasting[late.index[0]]
-            chance = CHANCE_SD * math.sqrt(late["arrived"].iloc[-1] - late["arrived"].iloc[0])
-            if (peak - start) * SAMPLE_S >= LEAST_GROWTH_S and late_growth >= max(chance, LEAST_GROWTH) / 2:
-                since_s, until_s = (int(time_s) for time_s in rise["time_s"].iloc[[0, -1]])
-                return Overload(since_s, until_s, int(rise["queue"].max()), *self._bottleneck(rise, people))
+            stood = len(long) * SAMPLE_S > LEAST_S and most >= max(
+                _chance(arrived[long[-1]] - arrived[start]), LEAST_STANDING
+            )
+            if grew or stood:
+                during = samples.iloc[start : long[-1] + 1]
+                since_s, until_s = (int(time_s) for time_s in during["time_s"].iloc[[0, -1]])
+                return Overload(
+                    since_s, until_s, int(during["queue"].max()), *self._bottleneck(during, people)
+                )
         return None
 
-    def _bottleneck(self, rise: pd.DataFrame, people: pd.DataFrame) -> tuple[float, float]:
+    def _bottleneck(self, during: pd.DataFrame, people: pd.DataFrame) -> tuple[float, float]:
         """Return where the head mostly was; or, with the site itself flowing, where people waited most."""
-        heads = rise[["x", "y"]].dropna().to_numpy()
+        heads = during[["x", "y"]].dropna().to_numpy()
         waits_s = people.groupby("source", observed=True)["wait_s"].sum()
-        if 2 * len(heads) > len(rise) or (len(heads) and not waits_s.any()):
+        if 2 * len(heads) > len(during) or (len(heads) and not waits_s.any()):
             # A queue starts at its bottleneck. Later it blocks other places, and has heads there too.
             x, y = _commonest(heads, 1 / (EARLY_SAMPLES + np.arange(len(heads))) ** 2)
             return float(x), float(y)
@@ -126,13 +132,9 @@ def bottleneck_name(scenario: Scenario, x: float, y: float) -> str:
 
 
 def still_overloaded(summary: Mapping[str, Any]) -> bool:
-    """Tell whether a run's queue grew until about its end."""
+    """Tell whether a run ended before its overload did."""
     until_s = summary.get("overloaded_until_s")
-    if until_s is None or summary["status"] == "cleared":
-        return False
-    return summary["simulated_s"] - until_s <= max(
-        (until_s - summary["overloaded_since_s"]) / 4, 3 * SAMPLE_S
-    )
+    return until_s is not None and summary["simulated_s"] - until_s < SAMPLE_S
 
 
 def cycle_s(scenario: Scenario) -> float:
@@ -148,6 +150,10 @@ def cycle_s(scenario: Scenario) -> float:
 def lasting_queue(queue: pd.DataFrame | pd.Series, scenario: Scenario) -> pd.DataFrame | pd.Series:
     """Return the part of each sample of a queue that outlasted a whole cycle. The rest is by design."""
     return queue.rolling(math.ceil(cycle_s(scenario) / SAMPLE_S) + 1, min_periods=1).min()
+
+
+def _chance(arrivals: float) -> float:
+    return CHANCE_SD * math.sqrt(arrivals)
 
 
 def _ease(people: People) -> np.ndarray:

@@ -57,6 +57,7 @@ def test_a_queue_that_shuffles_on_is_named_with_its_bottleneck():
     [
         ({"per_min": 70}, gate(per_min=40), "is overloaded, with its bottleneck at gate 'g'"),
         ({"per_min": [[0, 80], [100, 0]]}, gate(per_min=40), "was overloaded for a time"),
+        ({"batches": [[0, 120]]}, gate(per_min=40), "was overloaded for a time, with its bottleneck at gate"),
         ({"per_min": 280}, [], "at the entry of source 'start'"),
         ({"per_min": 140}, gate(signal={"green_s": 20, "red_s": 40}), "at gate 'g'"),
         ({"per_min": 30}, gate(per_min=40), None),
