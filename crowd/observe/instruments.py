@@ -50,7 +50,7 @@ class Instruments:
         self.cameras = Cameras(scenario, world.layout, people)
         self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
         self._stalls = Stalls(world.layout, world.barriers, people)
-        self.queues = Queues(scenario, world.layout)
+        self.queues = Queues(scenario, world.layout, roster["source"])
         self._timeline: list[tuple[float, ...]] = []
         self._fullest_s, self._fullest = 0, People.blank(0)
         self._crowding = 0

@@ -26,6 +26,7 @@ EARLY_SAMPLES = 10
 LEAST_GROWTH = 20  # people
 LEAST_STANDING = 50
 LEAST_S = 60
+LEAST_DELAY_S = 10  # in a broad stream, a queue that passes sooner than this is a ripple
 CHANCE_SD = 2.0  # of the number who arrived meanwhile; a smaller queue may be luck
 LONGEST_CYCLE_S = 900  # what comes more seldom is an event, which must not hide a queue for that long
 MOST_TRIED = 200
@@ -50,8 +51,9 @@ class Queues:
         held: Those in slow patches of the site, as they were at the last sample.
     """
 
-    def __init__(self, scenario: Scenario, layout: Layout) -> None:
-        self._scenario, self._layout = scenario, layout
+    def __init__(self, scenario: Scenario, layout: Layout, source_of: np.ndarray) -> None:
+        self._scenario, self._layout, self._source_of = scenario, layout, source_of
+        self._feeders: list[np.ndarray] = []  # at each sample, the sources of those held
         self._samples: list[tuple[float, ...]] = []
         self.held = People.blank(0)
 
@@ -68,13 +70,13 @@ class Queues:
         self.held = people.take(np.flatnonzero(held))
         head = head_of(self.held, waiting)
         x, y = (math.nan, math.nan) if head is None else head + self._layout.origin
-        self._samples.append((second.time_s, self.held.size + waiting, second.counts.arrived, x, y))
+        self._samples.append((second.time_s, self.held.size + waiting, x, y))
+        self._feeders.append(_main_sources(self._source_of[self.held.column("id") - 1]))
 
     def overload(self, people: pd.DataFrame) -> Overload | None:
         """Return the longest queue that grew or stood for long, and by more than luck explains."""
-        samples = pd.DataFrame(self._samples, columns=["time_s", "queue", "arrived", "x", "y"])
+        samples = pd.DataFrame(self._samples, columns=["time_s", "queue", "x", "y"])
         lasting = lasting_queue(samples["queue"], self._scenario).to_numpy()
-        arrived = samples["arrived"].to_numpy()
         # Each spell of queueing is judged alone, so that a batch's does not hide a smaller one that grew.
         spells = np.split(np.arange(len(lasting)), np.flatnonzero(lasting < LEAST_GROWTH / 4))
         for spell in sorted(spells, key=lambda spell: -lasting[spell].max(initial=0)):
@@ -82,7 +84,9 @@ class Queues:
                 break
             peak, long = spell[lasting[spell].argmax()], spell[lasting[spell] >= most / 2]
             start = max(spell[(spell < peak) & (lasting[spell] <= most / 20)], default=spell[0])
-            midway = (start + peak + 1) // 2
+            midway, arrived = (start + peak + 1) // 2, self._arrived(people, peak)
+            if most < LEAST_DELAY_S * arrived[peak] / max(peak * SAMPLE_S, LEAST_S):
+                continue
             grew = (peak - start) * SAMPLE_S >= LEAST_S and 2 * (most - lasting[midway]) >= max(
                 _chance(arrived[peak] - arrived[midway]), LEAST_GROWTH
             )
@@ -96,6 +100,14 @@ class Queues:
                     since_s, until_s, int(during["queue"].max()), *self._bottleneck(during, people)
                 )
         return None
+
+    def _arrived(self, people: pd.DataFrame, sample: int) -> np.ndarray:
+        """Return the arrivals by each sample from the sources of one sample's queue, whatever else flows."""
+        time_s, source = sample * SAMPLE_S, self._source_of[: len(people)]
+        is_outside = (people["arrived_s"] <= time_s) & ~(people["entered_s"] <= time_s)
+        feeders = np.append(self._feeders[sample], _main_sources(source[is_outside]))
+        times_s = people["arrived_s"].to_numpy()[np.isin(source, feeders)]
+        return np.searchsorted(times_s, SAMPLE_S * np.arange(len(self._samples)), side="right")
 
     def _bottleneck(self, during: pd.DataFrame, people: pd.DataFrame) -> tuple[float, float]:
         """Return where the head mostly was; or, with the site itself flowing, where people waited most."""
@@ -150,6 +162,11 @@ def cycle_s(scenario: Scenario) -> float:
 def lasting_queue(queue: pd.DataFrame | pd.Series, scenario: Scenario) -> pd.DataFrame | pd.Series:
     """Return the part of each sample of a queue that outlasted a whole cycle. The rest is by design."""
     return queue.rolling(math.ceil(cycle_s(scenario) / SAMPLE_S) + 1, min_periods=1).min()
+
+
+def _main_sources(sources: np.ndarray) -> np.ndarray:
+    counts = np.bincount(sources)
+    return np.flatnonzero(counts > counts.max(initial=0) / 10).astype(np.int16)
 
 
 def _chance(arrivals: float) -> float:

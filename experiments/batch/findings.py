@@ -53,7 +53,7 @@ def troubles(own: Evidence, base: Evidence) -> Iterator[str]:
         (own.stalled, base.stalled, "ended in a stall"),
         (own.overloaded, base.overloaded, "were overloaded"),
     ):
-        if count:
+        if count and (own is base or count != of_base or what == "ended in a stall"):
             against = "" if own is base else f", against {of_base} of the baseline's"
             yield f"{count} of {own.runs} runs {what}{against}."
 

@@ -8,7 +8,7 @@ import pytest
 import crowd
 from crowd.observe.dependable import dependable
 from experiments.report.run.findings import findings
-from tests.scenes import camera, street
+from tests.scenes import camera, site_of, street
 
 CASES = Path(__file__).parents[1] / "cases"
 WORST = "worst_minute_density_per_m2"
@@ -69,6 +69,14 @@ def test_overload_is_told_from_queues_that_come_by_design(demand, gates, words):
     result = crowd.run(street(duration_s=280, source=demand, gates=gates, output={"maps": False}))
     said = [note for note in result.notes if "overloaded" in note]
     assert words in said[0] if words else (said, result.summary["bottleneck_x"]) == ([], None)
+
+
+def test_a_thin_streams_queue_shows_beside_a_broad_stream():
+    sources = [([0, 0, 4, 20], "wide", {"per_min": 600}), ([0, 22, 3, 24], "thin", {"per_min": 24})]
+    exits = {"wide": [11, 0, 12, 20], "thin": [11, 22, 12, 24]}
+    gates = [{"name": "slow", "line": [8, 22, 8, 24], "per_min": 8}]
+    scenario = site_of([(0, 0, 12, 20), (0, 22, 12, 24)], exits, sources, 180, gates=gates)
+    assert "bottleneck at gate 'slow'" in crowd.run(scenario).notes[0]
 
 
 def test_a_run_too_short_to_cross_the_site_says_so():
