@@ -21,6 +21,15 @@ def test_counts_with_negative_coordinates(cli, walk, tmp_path):
     assert row.observer == "'=باب"
 
 
+def test_thin_head_counts_give_way_to_exact_measures_on_the_terminal_alone(cli, walk, tmp_path):
+    """The area is 2.5 m long, so it holds 2.5 people on average, and never at one moment."""
+    shapes = ("--area", "-1,-2,1,0.5", "--line", "-1,0,1,0")
+    done = cli("observe", walk, *shapes, *STATED, "--start-s", 10, "--end-s", 30, "--out", tmp_path)
+    assert "0.50 60.00" in " ".join(done.out.split())
+    assert "rest on the exact measures" in done.out
+    assert pd.read_csv(tmp_path / "observations.csv").density_per_m2[0] in (0.4, 0.6)
+
+
 def test_walls_narrow_the_line(cli, walk, tmp_path):
     corridor = "POLYGON ((-0.5 -5, 0.5 -5, 0.5 5, -0.5 5, -0.5 -5))"
     cli("observe", walk, *SHAPES, *STATED, "--start-s", 10, "--walkable", corridor, "--out", tmp_path)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from crowd.errors import InputError, suggest
 from crowd.files.kinds import refuse_other_kinds
+from crowd.observe.tracks.classes import leave_out_by_meta
 from crowd.observe.tracks.export import write_pedpy_text
 from crowd.observe.tracks.hdf5 import read_hdf5
+from crowd.observe.tracks.mistaken import CONVERT_PIXELS, PIXEL_WORDS
 from crowd.observe.tracks.outside import outside_notes
 from crowd.observe.tracks.packed import unpacked
 from crowd.observe.tracks.parquet import read_parquet
@@ -33,12 +35,15 @@ def read_tracks(
     """Return a file's tracks in metres. Its contents decide the format, whatever its name.
 
     Args:
-        fps, unit: The frame rate, and "m", "cm" or "mm". They are required where the file does not show
-            them, and win where it does.
-        columns: A text file's id, frame, time, x or y by header, or by position from 1.
+        fps, unit: The frame rate, and "m", "cm", "mm" or "ft". They are required where the file does not
+            show them, and win where it does.
+        columns: A text file's id, frame, time, x, y or class by header, or by position from 1. Tracks
+            classed as vehicles are left out, unless class is "none".
         frame_step: How far the frame number advances in 1 / `fps` seconds, where the values leave that open.
     """
     path = Path(path)
+    if unit in PIXEL_WORDS:
+        raise InputError(f"--unit {unit} is no length. {CONVERT_PIXELS}")
     if unit is not None and unit not in PER_METRE:
         raise InputError(f"--unit '{unit}' is unknown. {suggest(unit, PER_METRE)}")
     if frame_step is not None and not frame_step >= 1:
@@ -46,6 +51,8 @@ def read_tracks(
     try:
         with unpacked(path) as plain:
             found = _read(plain, columns or {})
+        if found.classed_elsewhere:
+            leave_out_by_meta(found, path)
         return to_scale(found, fps, unit, frame_step)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error

@@ -6,24 +6,25 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from crowd.errors import InputError, suggest
-from crowd.files.headers import words
+from crowd.files.headers import fit, words
 
 _PERSON = "pers|person|ped|pedestrian|agent|track|traj|trajectory|object|obj|particle"
 _NAMES = {
     "id": rf"({_PERSON})?(id|no|nr|number)|{_PERSON}|pid",
     "frame": r"(frame|fr)(id|no|nr|number|index|idx)?|frames",
     "time": r"t|time|timestamp|datetime",
-    "x": r"(pos|position|coord|world)?x(pos|position|coord|coordinate)?",
-    "y": r"(pos|position|coord|world)?y(pos|position|coord|coordinate)?",
+    "x": r"(pos|position|coord|world)?x(pos|position|coord|coordinate|center)?",
+    "y": r"(pos|position|coord|world)?y(pos|position|coord|coordinate|center)?",
     "z": r"(pos|position)?z",
 }
 # Names that count only where no column has one of those above, such as Vadere's.
 _RARER_NAMES = {"time": r"simtime", "frame": r"(time)?step", "x": r"startx", "y": r"starty"}
-ROLES = ("id", "frame", "time", "x", "y")
+ROLES = ("id", "frame", "time", "x", "y", "class")
 UNIT_WORDS = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), "m"),
     **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), "cm"),
     **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), "mm"),
+    **dict.fromkeys(("ft", "feet"), "ft"),
     **dict.fromkeys(("s", "sec", "seconds"), "s"),
     "ms": "ms",
 }
@@ -84,7 +85,9 @@ def find_columns(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str,
     for role in ("id", "time" if "time" in found else "frame", "x", "y"):
         if role not in found:
             listed = ", ".join(f"'{name[:30]}'" for name in headers[:12])
-            raise InputError(f"no {role} column among {listed}. Pass --column {role}=NAME.")
+            counts = not {"x", "y"} & set(found) or any(fit(name, "count") for name in headers)
+            hint = " A table of counts is for `crowd counts` or `crowd grade`." if counts else ""
+            raise InputError(f"no {role} column among {listed}. Pass --column {role}=NAME.{hint}")
     return found
 
 

@@ -138,7 +138,9 @@ def on_the_ground(at: dict[str, int], values: Values, may_settle: bool) -> dict[
 
 def _are_statures(column: np.ndarray) -> bool:
     low, high = np.percentile(column, [5, 95])
-    return any(STATURE_M[0] <= low / size and high / size <= STATURE_M[1] for size in PER_METRE.values())
+    # Heights in feet would look like the y of many a corridor in metres.
+    sizes = (size for unit, size in PER_METRE.items() if unit != "ft")
+    return any(STATURE_M[0] <= low / size and high / size <= STATURE_M[1] for size in sizes)
 
 
 def _keeps_time(column: np.ndarray, frame: np.ndarray) -> bool:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from crowd.errors import InputError
+from crowd.observe.tracks.classes import IND_HEADER, NO_CLASS, class_columns, leave_out_vehicles
 from crowd.observe.tracks.columns import IRREGULAR_FPS, fps_of, frames_of, name_of, unit_of
+from crowd.observe.tracks.mistaken import CONVERT_PIXELS, in_pixels, refuse_drone_boxes, refuse_other_tables
 from crowd.observe.tracks.order import STATURE_M, Values
 from crowd.observe.tracks.roles import OBSMAT, bare_headers, bare_roles, is_obsmat, named_roles, obsmat_fps
 from crowd.observe.tracks.tracks import PER_METRE, Found, complete_rows
@@ -27,6 +29,7 @@ class Cells(NamedTuple):
     numbers: Callable[[int], np.ndarray]
     times: Callable[[int], np.ndarray]
     ids: Callable[[int], pd.Series]
+    texts: Callable[[int], pd.Series]
 
 
 def positions(cells: Cells, chosen: Mapping[str, str]) -> Found:
@@ -34,9 +37,13 @@ def positions(cells: Cells, chosen: Mapping[str, str]) -> Found:
     values = _lenient(cells)
     notes: list[str] = []
     headers = cells.headers or bare_headers(cells.width)
+    classed = chosen.get("class") != NO_CLASS
+    chosen = {role: name for role, name in chosen.items() if classed or role != "class"}
     if cells.headers:
+        refuse_other_tables(headers, chosen, values)
         at = named_roles(headers, chosen, values, notes)
     else:
+        refuse_drone_boxes(cells.width, values)
         at = bare_roles(cells.width, chosen, values, notes)
     found = complete_rows(_table(cells, headers, at))
     found.notes[:0] = notes
@@ -47,7 +54,9 @@ def positions(cells: Cells, chosen: Mapping[str, str]) -> Found:
     elif "time" in at:
         _add_frames(found)
         if unit_of(headers[at["time"]]) is None and not simulated:
-            found.notes.append(f"The column '{headers[at['time']]}' is taken to be in seconds.")
+            found.notes.append(f"The times in {_called(cells, at['time'])} are taken to be in seconds.")
+    if classed and not simulated:
+        _keep_people(found, cells, at)
     found.unit = _unit(headers, at) or ("m" if simulated else None)
     if not cells.headers and at == OBSMAT and is_obsmat(cells.width, values):
         found.unit, found.fps = "m", obsmat_fps(values)
@@ -55,6 +64,18 @@ def positions(cells: Cells, chosen: Mapping[str, str]) -> Found:
     if found.unit is None and "z" in at:
         found.heights_in_metres = STATURE_M[0] <= np.nanmedian(cells.numbers(at["z"])) <= STATURE_M[1]
     return found
+
+
+def _called(cells: Cells, at: int) -> str:
+    return f"the column '{cells.headers[at]}'" if cells.headers else f"column {at + 1}"
+
+
+def _keep_people(found: Found, cells: Cells, at: Mapping[str, int]) -> None:
+    spare = [column for column in range(cells.width) if column not in at.values()]
+    classing = [at["class"]] if "class" in at else class_columns(cells.headers, spare, cells.texts)
+    for column in classing:
+        leave_out_vehicles(found, cells.texts(column).reset_index(drop=True), _called(cells, column))
+    found.classed_elsewhere = not classing and IND_HEADER in cells.headers
 
 
 def _lenient(cells: Cells) -> Values:
@@ -94,6 +115,8 @@ def _add_footsteps(found: Found, cells: Cells, at: Mapping[str, int]) -> None:
 
 
 def _unit(headers: Sequence[str], at: Mapping[str, int]) -> str | None:
+    if pixels := [headers[at[role]] for role in "xy" if in_pixels(headers[at[role]])]:
+        raise InputError(f"the column '{pixels[0]}' is in pixels. {CONVERT_PIXELS}")
     units = {unit_of(headers[at[role]]) for role in "xy"} & set(PER_METRE)
     if len(units) > 1:
         raise InputError("x and y are in different units. Give both in one.")

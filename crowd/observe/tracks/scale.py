@@ -3,6 +3,7 @@
 import numpy as np
 
 from crowd.errors import InputError
+from crowd.observe.tracks.mistaken import CONVERT_PIXELS, PIXEL_WORDS
 from crowd.observe.tracks.order import walks
 from crowd.observe.tracks.steps import JUMP_M_S, frame_stride, passes, speeds_m_s
 from crowd.observe.tracks.tracks import PER_METRE, Found, Tracks, check_fps
@@ -31,6 +32,8 @@ def to_scale(found: Found, fps: float | None, unit: str | None, frame_step: int 
     if found.timed and ((fps is not None and not np.isclose(fps, found.fps or 0)) or frame_step):
         unused = f"--fps {fps:g}" if fps is not None else "--frame-step"
         notes.append(f"{unused} is not used, since the file gives times.")
+    if not unit and found.unit in PIXEL_WORDS:
+        raise InputError(f"a comment says that it is in pixels. {CONVERT_PIXELS} If it is not, pass --unit.")
     if unit and found.unit and unit != found.unit:
         notes.append(f"The file says {found.unit}, but --unit {unit} is used.")
     rate = found.fps if fps is None or found.timed else fps
@@ -56,7 +59,7 @@ def to_scale(found: Found, fps: float | None, unit: str | None, frame_step: int 
 
 
 def _ask(fps: float | None, unit: str | None) -> InputError:
-    wanted = [("frame rate", "--fps N")] * (fps is None) + [("unit", "--unit m (or cm, or mm)")] * (not unit)
+    wanted = [("frame rate", "--fps N")] * (fps is None) + [("unit", "--unit m (or cm, mm, ft)")] * (not unit)
     what, flags = (" and ".join(words) for words in zip(*wanted, strict=True))
     return InputError(f"the file does not state its {what}. Pass {flags}.")
 

@@ -14,7 +14,9 @@ from crowd.files.kinds import unicode_encoding
 from crowd.files.table import read_table
 from crowd.files.table_options import TableOptions
 from crowd.files.times import read_times
+from crowd.observe.tracks.classes import NO_CLASS
 from crowd.observe.tracks.columns import UNIT_WORDS, role_of
+from crowd.observe.tracks.mistaken import PIXEL_WORDS
 from crowd.observe.tracks.positions import Cells, positions
 from crowd.observe.tracks.roles import JUELICH_ORDER
 from crowd.observe.tracks.tracks import MAX_BYTES, MAX_ROWS, PER_METRE, Found
@@ -74,9 +76,11 @@ def _add_stated(found: Found, comments: list[str]) -> None:
     if rates and not found.timed:
         found.fps = float((rates[0][1] or rates[0][2]).replace(",", "."))
         found.fps_in_words = True
-    units = {UNIT_WORDS.get(word.lower()) for line in comments for word in _UNIT.findall(line)}
-    if len(units := units & set(PER_METRE)) == 1:
+    said = {word.lower() for line in comments for word in _UNIT.findall(line)}
+    if len(units := set(map(UNIT_WORDS.get, said)) & set(PER_METRE)) == 1:
         found.unit = found.unit or units.pop()
+    elif said & PIXEL_WORDS:
+        found.unit = found.unit or "pixels"
 
 
 def _titles(lines: list[str]) -> list[str]:
@@ -102,13 +106,15 @@ def _split_header(line: str) -> list[str]:
 
 def _commented_header(comments: list[str], chosen: Mapping[str, str]) -> list[str]:
     """Return the last comment that names the columns, by known names or by those that the user chose."""
-    wanted = {name for name in chosen.values() if not name.isdecimal()} - set(JUELICH_ORDER)
+    wanted = {name for name in chosen.values() if not name.isdecimal()} - {*JUELICH_ORDER, NO_CLASS}
     named = map(_split_header, reversed(comments))
     return next((names for names in named if _names_columns(names) or (wanted and wanted <= set(names))), [])
 
 
 def _is_row(line: str) -> bool:
-    return sum(bool(re.fullmatch(_NUMBER, cell)) for cell in re.split(r'[\s;,"]+', line)) >= 3
+    cells = [cell for cell in re.split(r'[\s;,"]+', line) if cell]
+    # Headers may hold a few numbers among their words, as addresses do.
+    return sum(bool(re.fullmatch(_NUMBER, cell)) for cell in cells) >= max(3, len(cells) / 3.5)
 
 
 def _is_plain_header(line: str, below: list[tuple[int, str]], commented: bool) -> bool:
@@ -184,7 +190,7 @@ def _plain_cells(path: Path, encoding: str, lines: list[tuple[int, str]], header
             raise InputError(f"line {line}: '{str(rows[at][bad].iloc[0])[:40]}' is not a number. Correct it.")
         return values
 
-    return Cells(headers, width, len(rows), numbers, numbers, lambda at: rows[at])
+    return Cells(headers, width, len(rows), numbers, numbers, rows.__getitem__, rows.__getitem__)
 
 
 def _data_lines(path: Path, encoding: str, skip: int) -> Iterator[tuple[int, str]]:
@@ -216,6 +222,9 @@ def _read_table(path: Path, header_row: int | None, chosen: Mapping[str, str]) -
         whole = cells.str.fullmatch(r"(?:0|[1-9]\d{0,14})?").all()  # pandas 2.2 does not anchor a bare "|"
         return pd.Series(numbers(at) if whole else cells.astype(object).replace("", None).to_numpy())
 
-    found = positions(Cells(headers, len(headers), len(table.cells), numbers, times, ids), chosen)
+    def texts(at: int) -> pd.Series:
+        return table.cells[headers[at]]
+
+    found = positions(Cells(headers, len(headers), len(table.cells), numbers, times, ids, texts), chosen)
     found.notes[:0] = [_READER_FLAGS.sub("", note) for note in table.notes]
     return found

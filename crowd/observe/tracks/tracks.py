@@ -7,9 +7,10 @@ import pandas as pd
 from shapely import Geometry
 
 from crowd.errors import InputError
+from crowd.files.headers import FOOT_M
 
 COLUMNS = ["id", "frame", "x", "y"]
-PER_METRE = {"m": 1, "cm": 100, "mm": 1000}
+PER_METRE = {"m": 1, "cm": 100, "mm": 1000, "ft": 1 / FOOT_M}
 MAX_ROWS = 60_000_000
 MAX_BYTES = 2_000_000_000  # of text, or of whatever is unpacked
 MAX_FPS = 10_000.0
@@ -63,6 +64,7 @@ class Found:
     fps_in_words: bool = False  # a comment gives it, and may mean the rate of the rows
     unit: str | None = None
     heights_in_metres: bool = False
+    classed_elsewhere: bool = False  # a second file says which tracks are vehicles
     timed: bool = False  # the frames were made from a column of times
     period_x_m: float | None = None
     first_frame: int | None = None

@@ -34,7 +34,7 @@ def command(
         typer.Option(metavar="N", help="How far the frame number advances in 1/fps seconds, if in doubt."),
     ] = None,
     unit: Annotated[
-        str | None, typer.Option(metavar="m|cm|mm", help="The unit of the file's x and y.")
+        str | None, typer.Option(metavar="m|cm|mm|ft", help="The unit of the file's x and y.")
     ] = None,
     interval_s: Annotated[float, typer.Option(metavar="N", help="Length of each count.")] = 60.0,
     start_s: Annotated[
@@ -53,7 +53,7 @@ def command(
     ] = None,
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help="Name or position of id, frame, time, x or y."),
+        typer.Option(metavar="ROLE=NAME", help="Name or position of id, frame, time, x, y or class."),
     ] = None,
     standard: Annotated[str, typer.Option(metavar="NAME", help="The level-of-service standard.")] = "hcm2010",
     name: Annotated[str, typer.Option(help="The observer's name in the table.")] = "observer",
@@ -96,7 +96,7 @@ def command(
             standard=limits,
             observer=name,
         )
-        print(describe_counts(table, interval_s))
+        print(describe_counts(table, interval_s, limits))
     with staging(out) as folder:
         if table is not None:
             write_csv(folder / "observations.csv", table)

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from crowd.observe.dependable import IS_EXACT, LEAST_HEADS, MOST_ERROR, dependable
 from crowd.observe.tracks import Tracks
 from crowd.observe.tracks.steps import speeds_m_s
 from crowd.service import columns
+from crowd.service.standards import Standard
 
 ROWS_SHOWN = 12
 
@@ -16,8 +18,8 @@ _SHOWN = {
     columns.FLOW: "flow, /m/min",
     columns.DENSITY: "density, /m²",
     columns.SPEED: "speed, m/min",
-    "edie_speed_m_min": "exact speed",
     columns.LOS: "grade",
+    IS_EXACT: "rests on",
 }
 
 
@@ -32,20 +34,27 @@ def describe_tracks(tracks: Tracks) -> str:
     )
 
 
-def describe_counts(table: pd.DataFrame, interval_s: float) -> str:
+def describe_counts(table: pd.DataFrame, interval_s: float, standard: Standard) -> str:
     """Return the first and last rows of one observer's table, and what to beware of in it."""
     if table.empty:
         return "The recording has too few frames for three head counts, so there is no interval."
-    shown = table[list(_SHOWN)].astype({columns.LOS: object}).rename(columns=_SHOWN)
+    # Taken by itself, a short last interval is kept.
+    firm = pd.concat([dependable(rows, standard) for rows in (table[:-1], table[-1:]) if len(rows)])
+    basis = firm[IS_EXACT].map({True: "every step", False: "head counts"})
+    shown = firm.assign(**{IS_EXACT: basis})[list(_SHOWN)].astype({columns.LOS: object})
+    shown = shown.rename(columns=_SHOWN)
     lines = [shown.to_string(index=False, max_rows=ROWS_SHOWN, na_rep="-", float_format="{:.2f}".format)]
     lines.append(f"Counted on {table['area_m2'].iloc[0]:.2f} m² and across {table['width_m'].iloc[0]:.2f} m.")
     if not table["crossings"].any():
         lines.append("Nobody crossed the line. --line is in metres, whatever the file's unit.")
     if not table["edie_density_per_m2"].any():
         lines.append("Nobody entered the area. --area is in metres, whatever the file's unit.")
-    elif table[["heads_start", "heads_middle", "heads_end"]].sum(axis=1).median() < 30:
+    elif thin := firm[IS_EXACT].sum():
         lines.append(
-            "Head counts are under ten, so density and speed are rough. The edie_ columns are exact."
+            f"In {thin:,} of {len(firm):,} intervals the three head counts hold under {LEAST_HEADS} people, "
+            f"or miss the exact density by over {MOST_ERROR:.0%}. There, the density, speed and grade above "
+            "rest on the exact measures, from every step. observations.csv has those in its edie_ columns, "
+            "and grades by the head counts."
         )
     if (last_s := table["interval_s"].iloc[-1]) < interval_s - 1e-3:
         lines.append(f"The last interval lasts {last_s:.4g} s, and its flow is scaled to that.")
