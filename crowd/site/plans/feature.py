@@ -79,6 +79,7 @@ class FeatureSet(NamedTuple):
     Attributes:
         bounds: The box within which an export is complete.
         notes: What the reader assumed or skipped.
+        unused: The layers that are neither walked on nor block, with their names.
     """
 
     features: list[Feature]
@@ -86,3 +87,4 @@ class FeatureSet(NamedTuple):
     unit: str
     bounds: Box | None = None
     notes: tuple[str, ...] = ()
+    unused: tuple[tuple[str, list[Feature]], ...] = ()

@@ -14,6 +14,7 @@ from crowd.site.plans.blocks import blocks_of
 from crowd.site.plans.coordinates import ToMetres, conversion, reprojected, set_crop
 from crowd.site.plans.feature import Feature, FeatureSet
 from crowd.site.plans.formats import read_features
+from crowd.site.plans.gis_layers import report_unused_layers
 from crowd.site.plans.ground import close_seams, lay_ground, open_ground
 from crowd.site.plans.levels import lay_floors
 from crowd.site.plans.options import PlanOptions
@@ -65,6 +66,7 @@ def add_features(draft: Draft, found: FeatureSet, options: PlanOptions, folder: 
             + (f" Its ways are not open to people on foot. {_TO_OPEN}" if by_role[Role.CLOSED] else "")
         )
     lay_floors(draft, floors, blocks_of(draft, by_role, floors, options), options)
+    report_unused_layers(draft, found, to_metres)
 
 
 def _within_bounds(draft: Draft, found: FeatureSet, options: PlanOptions) -> PlanOptions:

@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 from shapely import LineString, Point, Polygon
 
+from crowd.files.headers import FOOT_M
 from crowd.site.plans.feature import Feature
 
 
@@ -58,7 +59,14 @@ MAX_LEVEL = 20
 
 _LEVEL = re.compile(r"(?<![\d.])[-+]?\d+(?:\.\d+)?")
 _LEVELS = re.compile(r"[-+\d.;, ]+")
-_METRES = re.compile(r"\s*(\d+(?:\.\d+)?)\s*m?\s*")
+# A comma before three digits may part thousands, so it is not read.
+_NUMBER = r"(\d*\.\d+|\d+,\d\d?|\d+)"
+_METRIC = re.compile(rf"{_NUMBER} *(?:(cm|mm)|m|met(?:er|re)s?|م|متر)?\.?")
+_IMPERIAL = re.compile(
+    rf"(?:{_NUMBER} *(?:['′’]|ft\.?|feet|foot))?(?:(?<=.)[ -]*)?"
+    rf"(?:{_NUMBER} *(?:[\"″”]|''|in\.?|inch|inches))?"
+)
+_PER_METRE = {None: 1, "cm": 100, "mm": 1000}
 
 
 def role_of(shape: Feature) -> Role:
@@ -189,9 +197,14 @@ def _numbers(shape: Feature, key: str) -> list[float]:
 
 
 def metres(shape: Feature, *keys: str) -> float | None:
-    """Return the first of these properties, if it is a length in metres."""
-    match = _METRES.fullmatch(shape.text(*keys))
-    return float(match[1]) if match else None
+    """Return the first of these properties, in metres, if it is a length such as 3, 2,5, 12 ft or 10'6"."""
+    text = " ".join(shape.value(*keys)[:100].split())
+    if match := _METRIC.fullmatch(text):
+        return float(match[1].replace(",", ".")) / _PER_METRE[match[2]]
+    if (match := _IMPERIAL.fullmatch(text)) and any(match.groups()):
+        feet, inches = (float(number.replace(",", ".")) for number in match.groups("0"))
+        return (feet + inches / 12) * FOOT_M
+    return None
 
 
 def is_line(shape: Feature) -> bool:

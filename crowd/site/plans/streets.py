@@ -76,7 +76,7 @@ def widen_streets(
     unread = [street for street in streets if street.text("width_m", "width") and not _own_width_m(street)]
     if unread:
         draft.note(
-            f"The file's width is not a number of metres, so site.plan's is used, for "
+            f"The file's width cannot be read as a street's, so site.plan's is used, for "
             f"{counted(len(unread), 'street')}",
             [place_of(street.geometry) for street in unread],
         )

@@ -117,7 +117,7 @@ def test_widths_go_by_name_then_file_then_type_then_default(load):
     streets = [
         street((0, 0), (100, 0), name="أجياد", highway="primary", width=3),
         street((0, 50), (100, 50), highway="primary", width="5 m"),
-        street((0, 100), (100, 100), highway="primary", width="16'"),
+        street((0, 100), (100, 100), highway="primary", width="wide"),
         street((0, 150), (100, 150), highway="footway"),
     ]
     widths = {"أجياد": 20, "primary": 10}
@@ -128,7 +128,19 @@ def test_widths_go_by_name_then_file_then_type_then_default(load):
     plan = load(streets, street_widths_m=widths, street_width_m=2)
     assert [part.area for part in plan.area.geoms] == pytest.approx([2000, 1000, 500, 200], rel=1e-4)
     assert [label.text for label in plan.labels] == ["أجياد"]
-    assert any("not a number of metres" in note for note in plan.notes)
+    assert any("width cannot be read" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "width_m"),
+    [
+        *(("10'", 3.048), ("10'6\"", 3.2004), ("10 ft 6 in", 3.2004), ("12 ft", 3.6576), ("2,5", 2.5)),
+        *(("3 m", 3), ("3 Metres", 3), ("250cm", 2.5), ("1,200", 7), ("2-3", 7), ("-3'", 7)),
+    ],
+)
+def test_a_width_is_read_in_its_own_unit_or_not_at_all(load, text, width_m):
+    plan = load([street((0, 0), (100, 0), highway="footway", width=text)], street_width_m=7)
+    assert plan.area.area == pytest.approx(100 * width_m, rel=1e-4)
 
 
 def test_a_bend_has_no_notch_and_a_flyover_is_noted(load):

@@ -154,6 +154,9 @@ def test_a_large_file_is_refused_or_read_near_the_crop_alone(tmp_path, monkeypat
         ("a.shp", "a.shp", -20, "cut short"),
         ("a.shp", "a.shp", 0, "empty"),
         ("a.shp", "a.dbf", -20, "damaged"),
+        ("a.shp", "a.dbf", None, r"a\.dbf is missing"),
+        ("a.shp", "a.dbf", 0, r"a\.dbf is damaged"),
+        ("a.shp", "a.shx", -8, "different numbers of shapes"),
         ("a.shp", "a.shp", None, "cannot be read"),
         ("a.gpkg", "a.gpkg", 5000, "damaged"),
     ],
@@ -166,6 +169,42 @@ def test_a_damaged_file_is_refused(tmp_path, name, part, keep, message):
         (tmp_path / part).write_bytes((tmp_path / part).read_bytes()[:keep])
     with pytest.raises(InputError, match=message):
         load_plan(path)
+
+
+@pytest.mark.parametrize(("part", "at", "message"), [("a.prj", 15, "system"), ("a.shp", 172, "impossible")])
+def test_overwritten_bytes_are_refused(tmp_path, part, at, message):
+    path = write(tmp_path / "a.shp", [HALL], name=["hall"])
+    content = (tmp_path / part).read_bytes()
+    (tmp_path / part).write_bytes(content[:at] + b"\xe9" * 8 + content[at + 8 :])
+    with pytest.raises(InputError, match=message):
+        load_plan(path)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["building_footprints", "BuildingFootprints", "building", "buildings_mina", "water_bodies_v2", "المباني"],
+)
+def test_a_layer_blocks_however_its_name_says_so(tmp_path, name):
+    path = write(tmp_path / "site.gpkg", [HALL], table="walkable_without_buildings")
+    write(path, [KIOSK], table=name)
+    assert area(path) == 3900
+
+
+def test_the_building_that_a_site_is_in_does_not_block(tmp_path):
+    path = write(tmp_path / "site.gpkg", [HALL], table="building")
+    write(path, [KIOSK], table="columns")
+    assert area(path) == 3900
+    write(path, [box(5, 5, 55, 25)], table="floor")
+    assert area(path) == 900
+
+
+def test_an_unused_layer_on_the_floor_is_warned_of_with_its_area(tmp_path):
+    path = write(tmp_path / "site.gpkg", [HALL], table="walkable")
+    write(path, [box(95, 0, 120, 10)], DEGREES, "water_front")
+    write(path, [box(200, 0, 220, 10)], table="tents")
+    (warning,) = [note for note in load_plan(path).notes if note.startswith("Warning")]
+    assert "'water_front'" in warning
+    assert "50.0 m²" in warning
 
 
 def test_another_part_of_a_shapefile_points_to_the_right_one(tmp_path):
