@@ -66,7 +66,8 @@ def read_gis(path: Path, options: PlanOptions, crop_crs: str | None = None) -> F
             f"{path}: its coordinate system (.prj) is damaged or not in UTF-8. {_AGAIN}"
         ) from error
     except (*faults, *_ZIP_FAULTS, shapely.errors.ShapelyError, UnicodeError) as error:
-        raise InputError(f"{path}: the file is damaged ({str(error)[:200]}). {_AGAIN}") from error
+        cause = str(error).rpartition(") failed: ")[2].partition(";")[0][:200]  # without GDAL's SQL
+        raise InputError(f"{path}: the file is damaged or cut short ({cause}). {_AGAIN}") from error
 
 
 def _read(path: Path, options: PlanOptions, crop_crs: str | None) -> FeatureSet:
