@@ -176,8 +176,8 @@ class CrowdModel(mesa.Model):
         for person_id in self.population.admit(self.time_s):
             self._pedestrians[person_id] = self.agent_class(self, person_id)
         counts = Counts(self.arrived, self.entered, self.exited, self.inside, self.waiting)
-        people, holding = self._walkers.people, self.gates.holding
-        self.instruments.record(Second(self.time_s, movement, stayers, people, counts, holding, self.cleared))
+        people, gates = self._walkers.people, (self.gates.holding, self.gates.limiting)
+        self.instruments.record(Second(self.time_s, movement, stayers, people, counts, *gates, self.cleared))
         if movement:
             self.running = not self.cleared and self.time_s < self.setup.duration_s
         for watcher in self._watchers:

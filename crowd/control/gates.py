@@ -74,6 +74,11 @@ class Meter:
             )
         return max(math.floor(self._credit + 1e-9), 0)
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether crossings have used up what it had saved."""
+        return self._credit < 1 + (self.per_min or 0) / 60 * (SAVED_S - 1) / 2
+
     def count(self, crossings: int) -> None:
         """Book the last second's crossings."""
         self.passed += crossings
@@ -130,6 +135,12 @@ class Gates(dict[str, Meter]):
                 ids = people.column("id")[rows[:found]]
                 turn = np.lexsort((ids, np.maximum(distances[:found], AT_THE_LINE_M)))
                 self._permits[ids[turn[:allowance]]] |= np.uint64(1 << number)
+
+    @property
+    def limiting(self) -> np.ndarray:
+        """Which gates are shut, or pass all that they may. People also bunch at one that has room to spare."""
+        spent = np.array([meter.is_spent for meter in self.values()], dtype=np.bool_)
+        return self.holding[: len(self)] & (spent | (self.states[: len(self)] == SHUT))
 
     def count(self, movement: Movement) -> None:
         """Book who crossed each gate."""

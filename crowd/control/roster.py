@@ -69,6 +69,17 @@ def expected_by(source: Source, duration_s: float, times_s: np.ndarray) -> np.nd
     return count_of(source) * (times_s >= 0) + by_rate + in_batches
 
 
+def demand_starts_s(scenario: Scenario) -> float:
+    """Return the time before which nobody could arrive."""
+    start_s = scenario.duration_s
+    for source in scenario.sources:
+        times, _, cumulative = _demand(source, scenario.duration_s)
+        batches_s = _batches(source, scenario.duration_s)[0]
+        firsts_s = [*times[:-1][np.diff(cumulative) > 0][:1], *batches_s, *[0] * bool(count_of(source))]
+        start_s = min([start_s, *firsts_s])
+    return math.floor(start_s)
+
+
 def demand_ends_s(scenario: Scenario) -> float:
     """Return the time after which nobody more could arrive in the run."""
     end_s = 0.0

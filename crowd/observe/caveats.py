@@ -7,7 +7,7 @@ import pandas as pd
 
 from crowd.observe.dependable import dependable
 from crowd.observe.drawing_faults import drawing_faults
-from crowd.observe.queues import bottleneck_name, still_overloaded
+from crowd.observe.queues import still_overloaded
 from crowd.scenario.base import place
 from crowd.scenario.bodies import DEFAULT_KIND
 from crowd.scenario.schema import Scenario
@@ -58,7 +58,7 @@ def _unsettled(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
         return
     if summary["overloaded_since_s"] is not None:
         x, y = summary["bottleneck_x"], summary["bottleneck_y"]
-        where = f"{bottleneck_name(scenario, x, y)} {place(x, y)}".strip()
+        where = f"{summary['bottleneck_name']} {place(x, y)}".strip()
         yield (
             f"The site is overloaded, with its bottleneck at {where}. Most of its queue still stood at "
             "the end, so delays and queues depend on how long the run lasts."

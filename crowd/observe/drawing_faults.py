@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from crowd.control.roster import expected_by
 from crowd.observe.way_faults import way_faults
 from crowd.scenario.base import as_area, as_line
 from crowd.scenario.schema import Scenario
@@ -14,11 +15,13 @@ from crowd.world import World
 SLACK_M = 0.2  # nobody gets through less
 DOOR_LIKE_M = 4.0
 OPEN_SIDE_M = 1.0
+MOST_NAMED = 5
 
 
 def drawing_faults(scenario: Scenario, world: World) -> Iterator[str]:
     """Yield a sentence for each."""
     layout = world.layout
+    yield from _too_late(scenario)
     leaving = shapely.union_all([goal.area for goal in world.journeys.goals if goal.exit != NOBODY])
     for gate, barrier in zip(scenario.gates, world.barriers, strict=False):
         others = [other.shape for other in world.barriers if other is not barrier]
@@ -72,3 +75,22 @@ def _stands_free(area: shapely.Geometry, walkable: shapely.Geometry) -> bool:
     outward = (corners[:-1] + corners[1:]) / 2 - corners[:-1].mean(axis=0)
     beyond = corners[:-1].mean(axis=0) + outward * (1 + OPEN_SIDE_M / np.hypot(*outward.T))[:, None]
     return bool(shapely.contains_xy(walkable, *beyond.T).sum() >= 3)
+
+
+def _too_late(scenario: Scenario) -> Iterator[str]:
+    """A mistyped clock time may fall on the next day."""
+    end_s, day_s = scenario.duration_s, 86_400
+    late = [
+        f"'{source.name}'"
+        for source in scenario.sources
+        if not expected_by(source, end_s, np.array(end_s))
+        and expected_by(source, end_s + day_s, np.array(end_s + day_s))
+    ]
+    if late:
+        named = ", ".join(late[:MOST_NAMED]) + f" and {len(late) - MOST_NAMED} more" * (
+            len(late) > MOST_NAMED
+        )
+        yield f"Nobody comes from {named}, whose demand begins after the run ends."
+    for gate in scenario.gates:
+        if gate.release and gate.release.start_s >= end_s:
+            yield f"Gate '{gate.name}' never opens, since its first release is after the run ends."

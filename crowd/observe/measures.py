@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crowd.control.roster import demand_starts_s
 from crowd.observe.queues import Overload
 from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
@@ -51,6 +52,7 @@ def summary(
     """Return the fields of summary.json that need no maps. A measure of nobody is None."""
     stall = None if last.cleared else stalls.current
     clearance_s = float(np.nan_to_num(people["exited_s"].max())) if last.cleared else None
+    busy_s = (clearance_s or last.time_s) - demand_starts_s(scenario)
     fields: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": "cleared" if last.cleared else "stalled" if stall else "time_limit",
@@ -58,7 +60,7 @@ def summary(
         "simulated_s": last.time_s,
         **last.counts._asdict(),
         "clearance_s": clearance_s,
-        "throughput_per_min": 60 * last.counts.exited / (clearance_s or max(last.time_s, 1)),
+        "throughput_per_min": 60 * last.counts.exited / (busy_s if busy_s > 0 else 1),
     }
     for name in ("travel_time", "delay", "wait"):
         times_s = people[f"{name}_s"].dropna().to_numpy()
@@ -70,6 +72,6 @@ def summary(
         fields[f"stall_{name}"] = getattr(stall or stalls.first, name, None)
     for name in ("since_s", "until_s", "people"):
         fields[f"overloaded_{name}"] = getattr(overload, name, None)
-    for name in ("x", "y"):
+    for name in ("x", "y", "name"):
         fields[f"bottleneck_{name}"] = getattr(overload, name, None)
     return fields

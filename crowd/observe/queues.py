@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from crowd.observe.cycles import Cycles
 from crowd.observe.second import Second
 from crowd.scenario.base import as_area, as_line
 from crowd.scenario.schema import Scenario
@@ -28,20 +30,21 @@ LEAST_STANDING = 50
 LEAST_S = 60
 LEAST_DELAY_S = 10  # in a broad stream, a queue that passes sooner than this is a ripple
 CHANCE_SD = 2.0  # of the number who arrived meanwhile; a smaller queue may be luck
-LONGEST_CYCLE_S = 900  # what comes more seldom is an event, which must not hide a queue for that long
+LIMITING_SHARE = 0.3  # of the time, for a gate to be the cause of a queue beside it
 MOST_TRIED = 200
 _ROW = 1 << 13  # more patches than fit along a site
 
 
 @dataclass(frozen=True)
 class Overload:
-    """A queue that began at `since_s`, reached `people` and halved after `until_s`. (x, y) is its head."""
+    """A queue that began at `since_s`, reached `people` and halved after `until_s`. Its head is `name`."""
 
     since_s: int
     until_s: int
     people: int
     x: float
     y: float
+    name: str
 
 
 class Queues:
@@ -55,7 +58,8 @@ class Queues:
         self._scenario, self._layout, self._source_of = scenario, layout, source_of
         self._feeders: list[np.ndarray] = []  # at each sample, the sources of those held
         self._samples: list[tuple[float, ...]] = []
-        self.held = People.blank(0)
+        self._limiting: list[np.ndarray] = []
+        self.held, self.cycles = People.blank(0), Cycles(scenario)
 
     def record(self, second: Second) -> None:
         """Take a sample if one is due. A loop has no way out to be held back from."""
@@ -71,12 +75,13 @@ class Queues:
         head = head_of(self.held, waiting)
         x, y = (math.nan, math.nan) if head is None else head + self._layout.origin
         self._samples.append((second.time_s, self.held.size + waiting, x, y))
+        self._limiting.append(second.limiting)
         self._feeders.append(_main_sources(self._source_of[self.held.column("id") - 1]))
 
     def overload(self, people: pd.DataFrame) -> Overload | None:
         """Return the longest queue that grew or stood for long, and by more than luck explains."""
         samples = pd.DataFrame(self._samples, columns=["time_s", "queue", "x", "y"])
-        lasting = lasting_queue(samples["queue"], self._scenario).to_numpy()
+        lasting = self.cycles.lasting(samples["queue"], SAMPLE_S).to_numpy()
         # Each spell of queueing is judged alone, so that a batch's does not hide a smaller one that grew.
         spells = np.split(np.arange(len(lasting)), np.flatnonzero(lasting < LEAST_GROWTH / 4))
         for spell in sorted(spells, key=lambda spell: -lasting[spell].max(initial=0)):
@@ -96,10 +101,25 @@ class Queues:
             if grew or stood:
                 during = samples.iloc[start : long[-1] + 1]
                 since_s, until_s = (int(time_s) for time_s in during["time_s"].iloc[[0, -1]])
-                return Overload(
-                    since_s, until_s, int(during["queue"].max()), *self._bottleneck(during, people)
-                )
+                x, y = self._bottleneck(during, people)
+                name = self.name_at(x, y, slice(start, long[-1] + 1))
+                return Overload(since_s, until_s, int(during["queue"].max()), x, y, name)
         return None
+
+    def name_at(self, x: float, y: float, samples: slice) -> str:
+        """Return what held a queue with its head there, such as "gate 'meter'", or "" for plain ground."""
+        scenario, point = self._scenario, shapely.Point(x, y)
+        limiting = compress(scenario.gates, np.mean(self._limiting[samples], axis=0) >= LIMITING_SHARE)
+        gates = [(as_line(gate.line).distance(point), f"gate '{gate.name}'") for gate in limiting]
+        if gates and min(gates)[0] <= SAME_PLACE_M:
+            return min(gates)[1]
+        for source in scenario.sources:
+            if as_area(source.area).representative_point().equals(point):
+                return f"the entry of source '{source.name}'"
+        stops = (stop for stop in scenario.waypoints if stop.dwell_s)
+        return next(
+            (f"stop '{stop.name}'" for stop in stops if as_area(stop.area).dwithin(point, PATCH_M)), ""
+        )
 
     def _arrived(self, people: pd.DataFrame, sample: int) -> np.ndarray:
         """Return the arrivals by each sample from the sources of one sample's queue, whatever else flows."""
@@ -128,40 +148,10 @@ def head_of(held: People, waiting: int) -> np.ndarray | None:
     return _head(_pairs(held, "x", "y"), _pairs(held, "want_x", "want_y"), held.column("leg"))
 
 
-def bottleneck_name(scenario: Scenario, x: float, y: float) -> str:
-    """Return what stands at a queue's head, such as "gate 'meter'", or "" for plain ground."""
-    point = shapely.Point(x, y)
-    gates = [(as_line(gate.line).distance(point), f"gate '{gate.name}'") for gate in scenario.gates]
-    if gates and min(gates)[0] <= PATCH_M:
-        return min(gates)[1]
-    for source in scenario.sources:
-        if as_area(source.area).representative_point().equals(point):
-            return f"the entry of source '{source.name}'"
-    stops = (
-        stop for stop in scenario.waypoints if stop.dwell_s and as_area(stop.area).dwithin(point, PATCH_M)
-    )
-    return next((f"stop '{stop.name}'" for stop in stops), "")
-
-
 def still_overloaded(summary: Mapping[str, Any]) -> bool:
     """Tell whether a run ended before its overload did."""
     until_s = summary.get("overloaded_until_s")
     return until_s is not None and summary["simulated_s"] - until_s < SAMPLE_S
-
-
-def cycle_s(scenario: Scenario) -> float:
-    """Return the longest cycle of a signal, a holding area, a timetable or repeated closures, or 0."""
-    cycles = [gate.signal.green_s + gate.signal.red_s for gate in scenario.gates if gate.signal]
-    cycles += [gate.release.every_s for gate in scenario.gates if gate.release]
-    cycles += [source.timetable.every_s for source in scenario.sources if source.timetable]
-    repeated = (sorted(start_s for start_s, _ in closed) for closed in scenario.closures if len(closed) > 1)
-    cycles += [float(np.median(np.diff(starts_s))) for starts_s in repeated]
-    return max((cycle for cycle in cycles if cycle <= LONGEST_CYCLE_S), default=0.0)
-
-
-def lasting_queue(queue: pd.DataFrame | pd.Series, scenario: Scenario) -> pd.DataFrame | pd.Series:
-    """Return the part of each sample of a queue that outlasted a whole cycle. The rest is by design."""
-    return queue.rolling(math.ceil(cycle_s(scenario) / SAMPLE_S) + 1, min_periods=1).min()
 
 
 def _main_sources(sources: np.ndarray) -> np.ndarray:

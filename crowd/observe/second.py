@@ -26,6 +26,7 @@ class Second(NamedTuple):
         stayers: Those who walked them and are still on the site.
         people: The same, with the newcomers for the next second.
         holding: For each barrier, whether it was keeping people back.
+        limiting: For each gate, whether it could have passed no more.
         cleared: Whether everyone has left, and nobody more can come.
     """
 
@@ -35,4 +36,5 @@ class Second(NamedTuple):
     people: People
     counts: Counts
     holding: np.ndarray
+    limiting: np.ndarray
     cleared: bool

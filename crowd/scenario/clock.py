@@ -11,6 +11,7 @@ from crowd.errors import InputError
 from crowd.scenario.base import is_number
 
 DAY_S = 86_400
+SLIP_S = 4 * 3600  # a period that ends less than this before it begins is mistyped, rather than overnight
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d?)(?::(\d\d))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 # Keys that hold one moment, under each list. Other keys that end in _s are lengths of time.
 _MOMENTS = {
@@ -18,6 +19,7 @@ _MOMENTS = {
     "gates": (("release", "start_s"), ("signal", "offset_s")),
     "observers": (("start_s",),),
 }
+_BEATS = ("every_s", "green_s", "red_s", "interval_s")
 
 
 def since_midnight_s(value: Any) -> int | None:
@@ -56,7 +58,7 @@ def resolve_clock_times(tables: dict[str, Any]) -> None:
             for *parents, name in paths:
                 table = item.get(parents[0]) if parents else item
                 if isinstance(table, dict) and is_clock(table.get(name)):
-                    table[name] = clock.moment(".".join([key, *parents, name]), table[name])
+                    _resolve_moment(clock, ".".join([key, *parents, name]), table, name)
     for section in ("exits", "gates", "zones"):
         for key, item in _items(tables, section):
             if _has_clocks(item.get("closed")):
@@ -91,7 +93,7 @@ class _Clock:
         if not (is_clock(begins) and is_clock(ends)):
             return [self.moment(key, time) if is_clock(time) else time for time in (begins, ends)]
         from_s, until_s = self._same_day_s(key, begins), self._same_day_s(key, ends)
-        if -DAY_S / 2 < until_s - from_s <= 0:
+        if -SLIP_S < until_s - from_s <= 0:
             raise InputError(f'{key}: "{ends}" is not after "{begins}". Hours from 24 on are the next day.')
         length_s = until_s - from_s + DAY_S * (until_s < from_s)
         if until_s <= 0:
@@ -130,6 +132,18 @@ class _Clock:
                 'Put a line such as start_clock = "06:00" at the top of the scenario.'
             )
         return time_s - start_s
+
+
+def _resolve_moment(clock: _Clock, key: str, table: dict[str, Any], name: str) -> None:
+    """What repeats, and began before the run, starts with its first round in the run."""
+    beats = [table[each] for each in _BEATS if each in table] or [60] * key.startswith("observers")
+    time_s = clock.nearest_s(key, table[name])
+    if time_s >= 0 or not beats or not all(is_number(beat) and beat > 0 for beat in beats):
+        table[name] = clock.moment(key, table[name])
+        return
+    missed, table[name] = divmod(time_s, sum(beats))
+    if is_number(table.get("batches")):
+        table["batches"] = max(table["batches"] + int(missed), 0)
 
 
 def _resolve_demand(clock: _Clock, key: str, source: dict[str, Any]) -> None:

@@ -99,6 +99,7 @@ def test_a_broad_stream_does_not_hide_that_a_thin_one_is_overloaded():
         ({"timetable": {"size": 10, "every_s": 100}}, True, 60),
         ({"batches": [[0, 10], [50, 10], [100, 10]]}, True, 120),
         ({"batches": [[0, 10], [300, 10]]}, False, 10),
+        ({"per_min": 30, "batches": [[0, 5]]}, True, 305),
         ({"count": 5}, False, 5),
     ],
 )
@@ -138,6 +139,13 @@ def test_a_whole_number_is_searched_in_whole_numbers_and_rounded_to_the_safe_sid
     capacity = find_capacity(scenario, tmp_path, Limits(delay_p95_s=68), **vary, **QUICK)
     assert capacity.value == 4
     assert set(capacity.trials["value"]) <= set(range(1, 13))
+
+
+def test_a_limit_on_delay_allows_no_meter_below_a_steady_demand(tmp_path):
+    gates = [{"name": "g", "line": [6, 0, 6, 4], "per_min": 200}]
+    scenario = street(9, duration_s=30, source={"per_min": 120}, gates=gates)
+    vary = {"vary": "gates.g.per_min", "find": "least"}
+    assert find_capacity(scenario, tmp_path, Limits(delay_s=60), **vary, **QUICK).value > 0.9 * 120
 
 
 def test_the_default_range_stays_within_what_a_setting_allows():

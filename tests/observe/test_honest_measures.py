@@ -58,6 +58,8 @@ def test_a_queue_that_shuffles_on_is_named_with_its_bottleneck():
         ({"per_min": 70}, gate(per_min=40), "is overloaded, with its bottleneck at gate 'g'"),
         ({"per_min": [[0, 80], [100, 0]]}, gate(per_min=40), "was overloaded for a time"),
         ({"batches": [[0, 120]]}, gate(per_min=40), "was overloaded for a time, with its bottleneck at gate"),
+        ({"per_min": 70, "timetable": {"size": 5, "every_s": 600}}, gate(per_min=40), "at gate 'g'"),
+        ({"per_min": 70}, gate(per_min=40, signal={"green_s": 290, "red_s": 10}), "at gate 'g'"),
         ({"per_min": 280}, [], "at the entry of source 'start'"),
         ({"per_min": 140}, gate(signal={"green_s": 20, "red_s": 40}), "at gate 'g'"),
         ({"per_min": 30}, gate(per_min=40), None),
@@ -77,6 +79,21 @@ def test_a_thin_streams_queue_shows_beside_a_broad_stream():
     gates = [{"name": "slow", "line": [8, 22, 8, 24], "per_min": 8}]
     scenario = site_of([(0, 0, 12, 20), (0, 22, 12, 24)], exits, sources, 180, gates=gates)
     assert "bottleneck at gate 'slow'" in crowd.run(scenario).notes[0]
+
+
+def test_an_idle_gate_is_not_blamed_for_a_doors_queue():
+    scenario = street(duration_s=150, source={"per_min": 130}, gates=gate(per_min=200))
+    scenario["site"]["obstacles"] = [[18, 0, 18.3, 2.8]]
+    summary = crowd.run(scenario).summary
+    assert (summary["bottleneck_name"], summary["bottleneck_x"]) == ("", pytest.approx(17, abs=3))
+
+
+def test_throughput_does_not_count_the_time_before_anyone_comes():
+    at_once, later = (
+        crowd.run(street(10, source={"batches": [[time_s, 40]]})).summary["throughput_per_min"]
+        for time_s in (0, 60)
+    )
+    assert later == pytest.approx(at_once, rel=0.15)
 
 
 def test_a_run_too_short_to_cross_the_site_says_so():

@@ -3,7 +3,7 @@ import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowd import InputError, load_scenario
+from crowd import InputError, load_scenario, run
 from experiments.batch.interventions import HoldingArea, Signal
 from tests.scenes import street
 
@@ -53,6 +53,7 @@ def test_clock_times_equal_seconds_whenever_the_run_starts(start_min):
         ("06:00", ["05:00", "06:30"], (0, 1800)),
         ("06:00", ["04:00", "05:00"], (79_200, 82_800)),
         ("01:00", ["23:00", "02:00"], (0, 3600)),
+        ("06:00", ["18:00", "06:02"], (0, 120)),
         ("06:00", ["30:00", "31:00"], (86_400, 90_000)),
         ("11:00 AM", ["12:00 pm", "1:00 p.m."], (3600, 7200)),
         ("٠٦:٠٠", ["٠٦:١٠", "6:20"], (600, 1200)),
@@ -74,6 +75,26 @@ def test_batches_before_the_run_are_left_out_with_a_note():
     source = load_scenario(at(demand={"batches": [["05:50", 9], ["06:10", 7]]})).sources[0]
     assert source.batches == ((600, 7),)
     assert "1 of its 2 batches" in source.notes[0]
+
+
+def test_what_repeats_keeps_its_phase_from_before_the_run():
+    signal = {"green_s": 30, "red_s": 60, "offset_s": "05:59"}
+    timetable = {"size": 5, "every_s": 240, "start_s": "05:50", "batches": 5}
+    scenario = load_scenario(
+        at(demand={"timetable": timetable}, gates=[{"name": "g", "line": LINE, "signal": signal}])
+    )
+    assert scenario.gates[0].signal.offset_s == 30
+    assert (scenario.sources[0].timetable.start_s, scenario.sources[0].timetable.batches) == (120, 2)
+
+
+def test_a_time_that_falls_after_the_run_is_pointed_out():
+    release = {"size": 5, "every_s": 60, "start_s": "06:00"}
+    tables = at(
+        "20:00", 5, {"batches": [["06:00", 5]]}, gates=[{"name": "g", "line": LINE, "release": release}]
+    )
+    said = " ".join(run(tables).notes)
+    assert "Nobody comes from 'start'" in said
+    assert "Gate 'g' never opens" in said
 
 
 def test_toml_times_need_no_quotes(tmp_path):

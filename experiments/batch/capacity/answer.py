@@ -1,17 +1,21 @@
 """What a search found, in numbers and in words."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from crowd.files import atomic
 from crowd.scenario.schema import Scenario
+from experiments.batch.capacity.demand import shape_of
 from experiments.batch.capacity.hand import SHY_M, HandCalculation, makkah_capacity_per_m_min
 from experiments.batch.capacity.judge import SETTLED_FLOW
 from experiments.batch.capacity.knob import BEST, DEMAND, MOST, WIDTH, Knob
 from experiments.batch.capacity.limits import OVERLOAD, Limits
+from experiments.batch.compare import CONFIDENCE
 from experiments.batch.measures import MEASURES
 from experiments.batch.store import FORMAT_VERSION
 
@@ -133,25 +137,45 @@ class Capacity:
             )
         if knob.goal == BEST:
             label = MEASURES[self.measure].label.lower()
-            return (
+            text = (
                 f"The best {knob.name} tried is {show(found.value)}, by {label}. "
                 f"Values from {show(found.low)} to {show(found.high)} are not detectably worse."
             )
-        text = (
-            f"The {knob.goal} {knob.name} that {keeps} is {show(found.value)} "
-            f"(95% interval {show(found.low).removesuffix(' ' + knob.unit)} to {show(found.high)})."
-        )
-        if not self.is_steady and 0 < self.carried_per_min < SUSTAINED * self.peak_per_min:
-            text += (
-                f" That holds for a peak of this length only: the site carried {self.carried_per_min:,.0f} "
-                f"people/min against a peak of {self.peak_per_min:,.0f}, and stored the rest."
+        else:
+            text = (
+                f"The {knob.goal} {knob.name} that {keeps} is {show(found.value)} "
+                f"(95% interval {show(found.low).removesuffix(' ' + knob.unit)} to {show(found.high)})."
             )
-        if self.jammed_per_min is not None and self.jammed_per_min < SUSTAINED * self.carried_per_min:
-            text += (
-                f" Once jammed, the site passed only {self.jammed_per_min:,.0f} people/min, so at this "
+        return " ".join([text, *self._reservations()])
+
+    def _reservations(self) -> Iterator[str]:
+        """Yield what must be read with the answer, and so is no mere note."""
+        checks, carried = self.checks[self.checks["kept"].notna()], self.carried_per_min
+        if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), self.share) < 1 - CONFIDENCE:
+            yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
+        if self.knob.goal != BEST and 0 < carried < SUSTAINED * self.peak_per_min and not self.keeps_up:
+            yield (
+                f"That holds for a peak of this length only: the site carried {carried:,.0f} people/min "
+                f"against a peak of {self.peak_per_min:,.0f}, and stored the rest."
+            )
+        elif self.is_steady and not self.keeps_up and self._is_overloaded:
+            yield f"The site is overloaded there, so that holds only for {self.run_s:,.0f} s of this demand."
+        elif self.keeps_up and 0 < self.held_per_min < SUSTAINED * self.peak_per_min:
+            yield f"That is the busiest minute. Over time it is {self.held_per_min:,.0f} people/min."
+        if self.jammed_per_min is not None and self.jammed_per_min < SUSTAINED * carried:
+            yield (
+                f"Once jammed, the site passed only {self.jammed_per_min:,.0f} people/min, so at this "
                 "demand a jam would not clear. Over a long peak, plan on that figure."
             )
-        return text
+
+    @property
+    def _is_overloaded(self) -> bool:
+        return self.checks.reindex(columns=["overloaded_since_s"]).notna().to_numpy().mean() >= 0.5
+
+    @property
+    def held_per_min(self) -> float:
+        """The demand at the answer, as it goes on past the scenario's end."""
+        return shape_of(self.scenario).held_per_min
 
     @property
     def carried_per_min(self) -> float:
@@ -170,7 +194,7 @@ class Capacity:
             )
         elif knob.present is not None:
             lines.append(f"The scenario has {knob.show(knob.present)}.")
-        if len(checks):
+        if len(checks) and self.value is not None:
             lines.append(
                 f"Check: {checks['kept'].sum()} of {len(checks)} fresh runs at the answer kept the limits."
             )

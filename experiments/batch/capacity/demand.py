@@ -12,6 +12,7 @@ from crowd.scenario.sources import Source, Timetable
 
 MINUTE_S = 60
 NEAR_PEAK = 0.9
+SURGE_S = 30  # of the held rate
 MOST_POINTS = 20_000
 FEWEST_BEATS = 3
 
@@ -65,7 +66,10 @@ def shape_of(scenario: Scenario) -> Shape:
         is_held = own[-1] >= NEAR_PEAK * own.max()
         shown_s = max(shown_s, peaks_s[0] if is_held else min(peaks_s[-1] + window_s, scenario.duration_s))
     total = rates.sum(axis=0)
-    return Shape(float(total[-1]), bool(0 < total[-1] >= NEAR_PEAK * total.max()), float(shown_s))
+    # A brief surge, such as one bus, does not make a stream that never ends into a peak.
+    surplus = np.maximum(total - total[-1], 0).mean() * scenario.duration_s
+    is_steady = total[-1] >= NEAR_PEAK * total.max() or surplus <= SURGE_S * total[-1]
+    return Shape(float(total[-1]), bool(total[-1] and is_steady), float(shown_s))
 
 
 def _rates(scenario: Scenario, window_s: float) -> tuple[np.ndarray, np.ndarray]:

@@ -64,7 +64,7 @@ class Horizon:
 
     def length_s(self, scenario: Scenario) -> float:
         """Return the duration that a scenario's runs get."""
-        from crowd.observe.queues import cycle_s  # it loads the kernels
+        from crowd.observe.cycles import Cycles  # it loads the kernels
 
         shape, needed_s = shape_of(scenario), self.least_s
         if scenario.site.period_m:
@@ -72,7 +72,9 @@ class Horizon:
         settled_s = shape.shown_s + self.settling_s
         if shape.is_steady:
             enough_s = min(MINUTE_S * self.people / shape.held_per_min, HOUR_S)
-            needed_s = max(needed_s, settled_s + max(MINUTE_S, FEWEST_CYCLES * cycle_s(scenario), enough_s))
+            needed_s = max(
+                needed_s, settled_s + max(MINUTE_S, FEWEST_CYCLES * Cycles(scenario).length_s, enough_s)
+            )
         elif shape.held_per_min or self.ranks:
             needed_s = max(needed_s, settled_s)
         else:  # the run ends when the site clears

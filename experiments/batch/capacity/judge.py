@@ -68,14 +68,14 @@ class Judge:
 
     def _settling(self, result: "Result", judged: np.ndarray) -> dict[str, Any]:
         """Return how many should have reached the exits, and how many did."""
-        from crowd.observe.queues import cycle_s
+        from crowd.observe.cycles import Cycles
 
         people, end_s = result.people, result.summary["simulated_s"]
         if result.scenario.site.period_m:
             return {}
         if not self.is_steady:
             return {DUE: int(judged.sum()), DONE: int(people["exited_s"][judged[: len(people)]].count())}
-        cycle = cycle_s(result.scenario) or 1
+        cycle = Cycles(result.scenario).length_s or 1
         late_s = cycle * math.ceil(max((end_s - CROWDED_CROSSINGS * self.crossing_s) / 2, MINUTE_S) / cycle)
         lag_s = 1.5 * self.crossing_s
         due = ((people["arrived_s"] + lag_s).between(end_s - late_s, end_s, inclusive="left")).sum()
@@ -110,7 +110,9 @@ class _Backlog:
         self._stream, self._streams = stream, len(pairs)
         self._arrivals = self._by_stream(roster["arrived_s"] < scenario.duration_s - crossing_s)
         self._queues: list[np.ndarray] = []
-        self._may_recover = bool(scenario.closures) or any(s.count or s.batches for s in scenario.sources)
+        self._may_recover = bool(scenario.closures) or any(
+            s.count or s.batches or isinstance(s.per_min, tuple) for s in scenario.sources
+        )
         self.sample: int | None = None
 
     def record(self) -> None:
@@ -122,12 +124,13 @@ class _Backlog:
 
     def breach(self) -> Breach | None:
         """Return the overload of a run that ended with too long a queue, or is bound to."""
-        from crowd.observe.queues import lasting_queue
+        from crowd.observe.queues import SAMPLE_S
 
         model = self._model
         if not self._queues or (model.running and self._may_recover):
             return None
-        queues = lasting_queue(pd.DataFrame(self._queues), model.setup).tail(LAST_SAMPLES).mean().to_numpy()
+        lasting = model.instruments.queues.cycles.lasting(pd.DataFrame(self._queues), SAMPLE_S)
+        queues = lasting.tail(LAST_SAMPLES).mean().to_numpy()
         excess = queues / np.maximum(QUEUE_SD * np.sqrt(self._arrivals), LEAST_QUEUE)
         if excess.max() <= (HOPELESS if model.running else 1):
             return None
@@ -137,7 +140,7 @@ class _Backlog:
         return Breach(OVERLOAD, model.time_s, *self._place(rows))
 
     def _place(self, rows: np.ndarray) -> tuple[float, float, str]:
-        from crowd.observe.queues import bottleneck_name, head_of
+        from crowd.observe.queues import head_of
 
         model, roster = self._model, self._model.population.roster
         held, outside = model.instruments.queues.held, rows[roster["entered_s"][rows] < 0]
@@ -147,7 +150,7 @@ class _Backlog:
                 model.setup.sources[np.bincount(roster["source"][outside], minlength=1).argmax()]
             )
         x, y = (head + model.world.layout.origin).tolist()
-        return x, y, bottleneck_name(model.setup, x, y)
+        return x, y, model.instruments.queues.name_at(x, y, slice(len(self._queues) // 2, None))
 
     def _queueing(self) -> np.ndarray:
         """Mark whoever is held back on the site, or waits outside."""

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
-from scipy.special import bdtr
 
 from calibration.workers import open_pool
 from crowd.errors import CrowdError, InputError, suggest
 from crowd.files import atomic
 from crowd.scenario.load import ScenarioSource, load_scenario, naming
 from crowd.scenario.schema import Scenario
-from experiments.batch.capacity.answer import CHECK, FOUND, UNSETTLED, Capacity, Estimate
+from experiments.batch.capacity.answer import FOUND, UNSETTLED, Capacity, Estimate
 from experiments.batch.capacity.demand import peak_demand_per_min, shape_of
 from experiments.batch.capacity.hand import hand_calculation
 from experiments.batch.capacity.horizon import Horizon, crossing_s
@@ -20,7 +19,7 @@ from experiments.batch.capacity.knob import BEST, DEMAND, GOALS, MOST, WIDTH, Kn
 from experiments.batch.capacity.limits import Limits
 from experiments.batch.capacity.strategies import find_best, find_edge
 from experiments.batch.capacity.trials import UNWORKABLE, Trials
-from experiments.batch.compare import CONFIDENCE, FAILED
+from experiments.batch.compare import FAILED
 from experiments.batch.jobs import Job
 from experiments.batch.measures import DELAY, require_ranking_measure
 from experiments.batch.runner import STALE_FILES, Progress, refuse_unworkable
@@ -75,8 +74,8 @@ def find_capacity(
         with naming(label):
             knob = _knob(base, vary, find, between, sources, hand.clear_width_m)
         is_steady = shape_of(base).is_steady and not base.site.period_m
-        # Another setting may be meant to hold people back, as a meter is, if a limit says how far.
-        keeps_up = knob.goal != BEST and (vary == DEMAND or knob.name == WIDTH or limits == Limits())
+        # Another setting may be meant to hold people back, as a meter is, to keep a limit on crowding.
+        keeps_up = knob.goal != BEST and (vary == DEMAND or knob.name == WIDTH or not limits.on_crowding)
         if knob.goal != BEST and (limits.on_crowding or not is_steady):
             limits = _with_queue_limit(limits, hand.clear_width_m)
         with open_store(out) as store:
@@ -94,7 +93,7 @@ def find_capacity(
                 raise CrowdError(f"No run finished. The first said: {table['error'].iloc[0]}")
             answer = base if found.value is None else knob.scenario_at(found.value)
             peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
-            notes = (*_notes(knob, found, table, share), *trials.notes())
+            notes = (*_notes(knob, found, table), *trials.notes())
             jammed_per_min = None
             if found.status == FOUND and is_steady and vary == DEMAND and not limits.on_crowding:
                 jammed_per_min = trials.jammed_per_min(SURGE * (found.value or 0))
@@ -175,8 +174,7 @@ def _with_queue_limit(limits: Limits, width_m: float) -> Limits:
     return limits.model_copy(update={"waiting" if limits.on_crowding else "queue": most})
 
 
-def _notes(knob: Knob, found: Estimate, table: pd.DataFrame, share: float) -> Iterator[str]:
-    checks = table[(table["stage"] == CHECK) & table["kept"].notna()]
+def _notes(knob: Knob, found: Estimate, table: pd.DataFrame) -> Iterator[str]:
     for status, what in (
         (FAILED, "crashed (left out of the fit)"),
         (UNWORKABLE, "could not be built (counted as breaches)"),
@@ -184,8 +182,6 @@ def _notes(knob: Knob, found: Estimate, table: pd.DataFrame, share: float) -> It
         if len(rows := table[table["status"] == status]):
             value, error = rows[["value", "error"]].iloc[-1]
             yield f"{len(rows)} of the runs {what}. At {knob.show(value)}: {error}"
-    if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), share) < 1 - CONFIDENCE:
-        yield "Too few of the fresh runs kept the limits. Do not rely on this answer: raise --runs."
     if (
         found.status == FOUND
         and knob.goal != BEST

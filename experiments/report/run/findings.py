@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from crowd.observe.dependable import IS_EXACT
-from crowd.observe.queues import bottleneck_name, still_overloaded
+from crowd.observe.queues import still_overloaded
 from crowd.result import Result
 from crowd.service import columns
 from crowd.service.standards import GRADES, HALL_DISTANCES_M
@@ -91,7 +91,7 @@ def _overload(result: Result) -> Iterator[str]:
     if summary.get("overloaded_since_s") is None or summary["status"] == "stalled":
         return
     x, y = summary["bottleneck_x"], summary["bottleneck_y"]
-    where = ", ".join(filter(None, [bottleneck_name(scenario, x, y), _spot(x, y)]))
+    where = ", ".join(filter(None, [summary["bottleneck_name"], _spot(x, y)]))
     since, until = (moment(scenario, summary[f"overloaded_{end}_s"]) for end in ("since", "until"))
     when = f"is overloaded from {since} to the end"
     if not still_overloaded(summary):
