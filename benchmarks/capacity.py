@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sites", nargs="*", default=list(SITES))
     parser.add_argument("--runs", type=int, default=80)
-    parser.add_argument("--durations", type=float, nargs="+", default=[30, 120, 400, 1200])
+    parser.add_argument("--durations", type=float, nargs="+", default=[30, 120, 900])
     arguments = parser.parse_args()
     for name in arguments.sites:
         flow = long_run_per_min(SITES[name])

@@ -138,7 +138,7 @@ class Gates(dict[str, Meter]):
 
     @property
     def limiting(self) -> np.ndarray:
-        """Which gates are shut, or pass all that they may. People also bunch at one that has room to spare."""
+        """Which gates are shut, or pass all that they may. People bunch at an idle one too."""
         spent = np.array([meter.is_spent for meter in self.values()], dtype=np.bool_)
         return self.holding[: len(self)] & (spent | (self.states[: len(self)] == SHUT))
 

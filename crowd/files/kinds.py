@@ -63,6 +63,7 @@ KINDS = {
     "video": Kind("a video", "Count it or track it first, and pass that table."),
     "gzip": Kind("a gzip archive", _UNPACK),
     "zip": Kind("a zip archive", _UNPACK),
+    "broken-zip": Kind("a zip archive that is cut short or damaged", "Fetch or save it again."),
     "archive": Kind("a compressed archive", _UNPACK),
     "html": Kind("a web page", "If it came from a link, download the file itself."),
     "git-lfs": Kind("a Git LFS pointer, which stands in for the real file", "Fetch it with `git lfs pull`."),
@@ -192,9 +193,7 @@ def _zipped_kind(path: Path) -> str:
                 with archive.open("mimetype") as member:
                     return "ods" if b"spreadsheet" in member.read(100) else "document"
     except (zipfile.BadZipFile, OSError, RuntimeError):
-        return (
-            "xlsx" if path.suffix.lower() in (".xlsx", ".xlsm") else "zip"
-        )  # its reader says what is broken
+        return "xlsx" if path.suffix.lower() in (".xlsx", ".xlsm") else "broken-zip"
     for kind, pattern in _ZIPPED.items():
         if any(re.fullmatch(pattern, name, re.I) for name in names):
             return kind
