@@ -25,6 +25,11 @@ _USEFUL_STANDARD_ERROR = 0.05
 _BALANCE = 0.1
 _MISFIT_OVER_CHANCE = 3.0
 _SHORT_INTERVAL_S = 300
+_CLEARLY_BETTER = 1.25  # the ratio of two fits' errors
+_POOR_FIT = (
+    "The fit is far worse than chance explains. Check --order and --leg-s; or the shares differ between "
+    "junctions, which this method cannot show."
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,48 @@ def is_ring(counts: Counts) -> bool:
     return len(counts.sites) > 1 and OUT in ways and "" not in ways and not passing
 
 
+def guessed_ring(counts: Counts) -> tuple[ExitShares | None, str]:
+    """Return the shares if the counts bear out a ring that nobody has stated, or else the reason why not."""
+    if not is_ring(counts):
+        return None, "they need a ring's counts both ways, as in 'North in' and 'North out'."
+    counted = counts.frame.groupby("site")["count"].count()
+    if empty := [site for site in counts.sites if not counted[site]]:
+        return None, f"a ring needs counts at every junction, and there are none at {listed(empty)}."
+    try:
+        fit = ring_shares(counts)
+    except InputError as error:
+        reason = str(error).removeprefix(f"{counts.path}: ")
+    else:
+        if not (reason := _against_ring(counts, fit)):
+            return fit, ""
+    return (
+        None,
+        f"{reason} If the sites do form a ring, pass --order A,B,C.",
+    )
+
+
+def _against_ring(counts: Counts, fit: ExitShares) -> str:
+    if _is_unbalanced(fit.counted, fit.fitted):
+        return f"those counted out are {fit.counted.sum() / fit.fitted.sum():.0%} of those counted in."
+    if _POOR_FIT in fit.warnings:
+        return "no ring in this order, with no time to walk (--leg-s), explains the counts out."
+    # Where counters stand in separate streets, each one's count out follows its own count in.
+    matrix = count_matrix(counts, None)
+    entries, exits = (
+        matrix.reindex(columns=[(s, way) for s in fit.junctions]).to_numpy() for way in (IN, OUT)
+    )
+    misses = (exits - entries)[~np.isnan(exits - entries)]
+    # Shares that are said to be determined need the counts to favour a ring. Others carry a warning.
+    margin = _CLEARLY_BETTER if fit.determined else 1 / _CLEARLY_BETTER
+    if len(misses) and np.sqrt(np.mean(misses**2)) < margin * fit.rmse:
+        return "each site's count out follows its own count in as well as it follows the others'."
+    return ""
+
+
+def _is_unbalanced(counted: NDArray[np.float64], fitted: NDArray[np.float64]) -> bool:
+    return bool(abs(counted.sum() / fitted.sum() - 1) > _BALANCE)
+
+
 def _check_size(intervals: int, junctions: int) -> None:
     if not 2 <= junctions <= MAX_JUNCTIONS:
         raise InputError(f"A ring has 2 to {MAX_JUNCTIONS} junctions, and these counts have {junctions}.")
@@ -156,7 +203,7 @@ def _fit(entries_by_legs: list[NDArray[np.float64]], exits: NDArray[np.float64])
             "or at times "
             "when the entries differ more between junctions."
         )
-    if abs(counted.sum() / fitted.sum() - 1) > _BALANCE:
+    if _is_unbalanced(counted, fitted):
         warnings.append(
             f"Those counted out are {counted.sum() / fitted.sum():.0%} of those expected from the "
             "counts in. The "
@@ -164,11 +211,7 @@ def _fit(entries_by_legs: list[NDArray[np.float64]], exits: NDArray[np.float64])
         )
     # Counters err too, so some scatter is allowed even where everyone takes one exit.
     if variance > _MISFIT_OVER_CHANCE**2 * max(chance, 0.25 * counted.mean(), 1.0):
-        warnings.append(
-            "The fit is far worse than chance explains. Check --order and --leg-s; or the shares "
-            "differ between "
-            "junctions, which this method cannot show."
-        )
+        warnings.append(_POOR_FIT)
     return ExitShares(shares, errors, counted, fitted, tuple(warnings))
 
 

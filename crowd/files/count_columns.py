@@ -11,6 +11,7 @@ from crowd.errors import InputError
 from crowd.files import count_words as said
 from crowd.files import headers, not_people
 from crowd.files.intervals import Clock
+from crowd.files.modes import other_modes
 from crowd.files.numbers import MISSING, holds
 from crowd.files.running import per_interval
 from crowd.files.series import Series, split_directions
@@ -131,6 +132,10 @@ def _is_named_count(name: str) -> bool:
     return bool(headers.fit(name, "count") or (headers.fit(name, "flow") and not per_metre))
 
 
+def _is_of_people(total: str) -> bool:
+    return said.names_walkers(total) and not said.names_footway(total)
+
+
 def _is_plain_count(name: str) -> bool:
     return headers.fit(name, "count") == headers.EXACT and not said.names_way(name)
 
@@ -179,9 +184,6 @@ def _choose(
 
     names = list(values)
     modes = [name for name in names if said.names_other_mode(name) and not table.is_kept(name)]
-    others = [name for name in names if name not in modes and not said.names_total(name)]
-    if len(modes) > len(others) and not any(map(said.names_walkers, names)):
-        modes = []  # a count of traffic is analysed as it stands
     plain = [name for name in names if _is_plain_count(name) and name not in modes]
     plain = [name for name in plain if not np.isnan(values[name]).all()]
     directed = split_directions([name for name in names if name not in modes])
@@ -190,7 +192,9 @@ def _choose(
     if plain and not directed and not places:
         names = keep(names, plain, f"beside {listed(plain)}")
     totals = find_totals(table, frame[without_copies(table, frame[names])])
-    names = keep(totals.counted, [name for name in totals.counted if name not in modes], "not on foot")
+    of_people = set().union(*map(totals.family, filter(_is_of_people, totals.splits)))
+    left_out |= other_modes(table, totals.counted, list(values), of_people)
+    names = [name for name in totals.counted if name not in left_out]
     in_totals = set().union(*map(totals.family, totals.splits))
     outside = [name for name in names if in_totals and name not in in_totals and frame[name].sum() > 0]
     if long or (plain and not places):

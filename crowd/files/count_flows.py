@@ -12,10 +12,9 @@ from crowd.files import count_words as said
 from crowd.files import headers
 from crowd.files.cells import TEXT
 from crowd.files.count_columns import rate_period_s
-from crowd.files.count_rows import CountRows, count_rows
+from crowd.files.count_rows import CountRows, count_rows, wanted_rows
 from crowd.files.count_shapes import times_in_rows
 from crowd.files.intervals import Clock, read_clock, stated_lengths_s
-from crowd.files.series import on_foot
 from crowd.files.sums import Array
 from crowd.files.table import Table, listed
 
@@ -28,7 +27,7 @@ def counted_per_min(table: Table, wide: bool) -> tuple[Table, Array, str]:
     A walkway's directions share its width, so they are added up. With `wide`, each site that has columns of
     its own gets rows of its own, named under `SERIES`.
     """
-    long = on_foot(times_in_rows(table))
+    long = wanted_rows(times_in_rows(table))
     timed = wide and "time" in long.headers and "time" not in table.headers  # each column was a time
     if timed:
         long = replace(long, cells=long.cells.rename(columns={"time": SERIES}))

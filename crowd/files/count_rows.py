@@ -1,19 +1,24 @@
 """What each row of a table counts, where and when: the one reading that every command builds on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crowd.errors import InputError
 from crowd.files import count_words as said
 from crowd.files.count_columns import CountColumns, count_columns
-from crowd.files.intervals import Clock, intervals, time_columns
+from crowd.files.intervals import Clock, intervals, read_clock, time_columns
+from crowd.files.modes import on_foot
+from crowd.files.row_choice import settle_kinds, without_ignored
 from crowd.files.series import Series, find_keys, read_labels, split_directions
 from crowd.files.sums import Array
 from crowd.files.table import Table, listed
-from crowd.files.total_rows import counted_rows, refuse_unknown_names
+from crowd.files.total_rows import counted_rows
 from crowd.files.totals import Totals
+from crowd.files.track_tables import refuse_tracks
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,11 @@ class CountRows:
         if table.options.stamps is None and ticks and stamps == "end":
             table.note("Each count is of the people since the row before. If not, pass --stamps start.")
         starts, ends = np.full((2, rows), np.nan)
+        moments = pd.DataFrame({"series": self.series.numbers, "at": clock.times.seconds})[counted]
+        taken = {*time_columns(table), *self.keys.values(), clock.header}
+        settled = settle_kinds(table.only(counted), moments, taken)
         starts[counted], ends[counted] = intervals(
-            table.only(counted), clock.only(counted), self.series.numbers[counted], stamps
+            settled, clock.only(counted), self.series.numbers[counted], stamps
         )
         if ticks and stamps == "end" and clock.lengths_s is None:  # the first row only starts the clock
             counted &= ~self.series.first | np.any([own > 0 for own in self.columns.people.values()], axis=0)
@@ -72,11 +80,20 @@ class CountRows:
         return {name: ("", said.direction(name) if len(names) > 1 else "") for name in names}
 
 
+def wanted_rows(table: Table) -> Table:
+    """Return a table of counts less the rows of other modes, and those that the user leaves out."""
+    refuse_tracks(table)
+    keys: dict[str, str] = {}
+    if table.options.ignore or table.options.keep:
+        with suppress(InputError):  # the rows that are left out may be the ones at fault
+            keys = find_keys(aside := table.quietly(), read_clock(aside))
+    return on_foot(without_ignored(table, [name for role, name in keys.items() if role != "sector"]))
+
+
 def count_rows(table: Table, clock: Clock | None) -> CountRows:
     """Work out which rows and columns of a table count people, and at which sites."""
     keys = find_keys(table, clock)
     typed = read_labels(table, keys)
-    refuse_unknown_names(table, typed)
     for role, name in keys.items():
         table.note(f"{role}: '{name}'")
     labels = typed.assign(

@@ -6,19 +6,21 @@ Names only support what the values show, so a language that is missing costs a q
 import re
 import unicodedata
 from functools import lru_cache
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from crowd.files import headers
 
 IN, OUT = "in", "out"
 TURNS = ("left", "straight", "right")
+# The seam in "InCount" and "CountOut".
+_JOINED_WAY = re.compile(r"(?:(?<=\bIn)|(?<=\bOut))(?=[A-Z][a-z])|(?<=[a-z])(?=(?:In|Out)\b)")
 
 
 @lru_cache(maxsize=50_000)
 def terms(name: str) -> tuple[str, ...]:
     """Return a name's words without their accents."""
     bare = "".join(c for c in unicodedata.normalize("NFD", name) if not "\u0300" <= c <= "\u036f")
-    return tuple(headers.words(bare.replace("ı", "i")))
+    return tuple(headers.words(_JOINED_WAY.sub(" ", bare).replace("ı", "i")))
 
 
 def _set(text: str) -> frozenset[str]:
@@ -46,22 +48,40 @@ _TOTALS = _set(
     "合計 合计 总计 總計 합계"
 )
 _EVERY = _set("all both grand alle beide tous todos ambos tutti كل جميع كلي")
-_WALKERS = _set(
-    "ped peds pedestrian pedestrians people person persons pax pilgrims walkers visitors footfall foot "
-    "trips "
-    "passanten fuss fussgänger fussgaenger personen besucher piéton piétons peatones personas pedoni "
-    "voetgangers مشاة أشخاص حجاج زوار"
+_ON_FOOT = _set(
+    "ped peds pedestrian pedestrians walkers walking footfall foot passanten fuss fussgänger fussgaenger "
+    "fussverkehr piéton piétons pied marche peatón peatones pedoni pedestres peões voetgangers lopen "
+    "jalankulkija jalankulkijat fotgängare fotgjengere fodgængere gående piesi chodci yaya пешеходы "
+    "歩行者 行人 보행자 مشاة مشي"
+)
+_WALKERS = _ON_FOOT | _set(
+    "people person persons pax pilgrims visitors trips personen besucher personas أشخاص حجاج زوار"
+)
+_KINDS_OF_PEOPLE = _set(
+    "men women male female males females adult adults child children elderly wheelchair wheelchairs joggers "
+    "runners رجال نساء أطفال ذكور إناث"
 )
 _OTHER_MODES = _set(
-    "bike bikes bicycle bicycles cyclist cyclists cycles scooter scooters car cars vehicle vehicles buses "
-    "trucks motorcycles velo vélos fahrrad fahrräder radfahrer kfz pkw cyclistes voitures bicicletas "
-    "ciclistas fietsers دراجات مركبات سيارات"
+    "bike bikes bicycle bicycles cyclist cyclists cycles cycling scooter scooters car cars vehicle vehicles "
+    "bus buses truck trucks lorries taxi taxis vans hgv lgv motorcycle motorcycles motorbike motorbikes "
+    "velo vélos fahrrad fahrräder radfahrer kfz pkw lkw cyclistes voitures véhicules bicicletas ciclistas "
+    "vehículos coches biciclette fietsers fietsen pyöräilijä pyöräilijät cyklister syklister rowery bisiklet "
+    "自転車 自行车 자전거 دراجات مركبات سيارات حافلات باصات شاحنات"
+)
+_STOPS = _set(
+    "stop stops rank stand terminal depot interchange arrêt gare parada haltestelle موقف مواقف محطة"
+)
+_MODE_HEADERS = _set("mode modes modo verkehrsmittel verkehrsart vervoerswijze kulkutapa وسيلة")
+_GROUPS = _set("group groups batch batches convoy فوج أفواج مجموعة")
+_POSITIONS = _set(
+    "north south east west northeast northwest southeast southwest ne nw se sw upper lower up down side main "
+    "site sensor counter camera location zone area nord sud ost est ouest شمال جنوب شرق غرب"
 )
 _FILLER = _set("count counts number of the per directions ways sites gates hourly anzahl nombre de عدد")
 _PLACES = _set(
     "street st road rd lane avenue ave way walk bridge gate door entrance square place plaza park hill quay "
     "station market mall centre center hall tunnel path trail camp strasse platz brücke rue pont calle "
-    "شارع باب بوابة جسر طريق مخيم"
+    "شارع باب بوابة جسر طريق مخيم سوق"
 )
 
 # What else a counter's export holds. Stems tell inside any name; words only where nothing else is said.
@@ -134,14 +154,61 @@ def names_place(name: str) -> bool:
 
 def names_walkers(name: str) -> bool:
     """Say whether a name speaks of people on foot."""
-    return not _WALKERS.isdisjoint(terms(name))
+    return not _WALKERS.isdisjoint(terms(name)) or names_foot(name)
+
+
+def names_foot(name: str) -> bool:
+    """Say whether a name speaks of walking as a mode of travel. "Walk" does, and "Quay Walk" does not."""
+    said = set(terms(name))
+    return bool(said & _ON_FOOT) or said - {"only", "all"} == {"walk"}
+
+
+def names_footway(name: str) -> bool:
+    """Say whether a name is that of a place for walkers, such as "Pedestrian bridge"."""
+    return any(word in _WALKERS and after in _PLACES for word, after in pairwise(terms(name)))
+
+
+def names_kind_of_people(name: str) -> bool:
+    """Say whether a name is that of some of the people, such as "Women", and says nothing else."""
+    return bool(own_terms(name)) and own_terms(name) <= _KINDS_OF_PEOPLE
+
+
+def names_groups(name: str) -> bool:
+    """Say whether a name speaks of groups."""
+    return not _GROUPS.isdisjoint(terms(name))
+
+
+def heads_modes(name: str) -> bool:
+    """Say whether a header is that of a column of modes of travel."""
+    return not _MODE_HEADERS.isdisjoint(terms(name))
+
+
+def beside_mode(name: str) -> frozenset[str]:
+    """Return a name's words without its mode of travel: "north", of "North peds"."""
+    return frozenset(terms(name)) - _WALKERS - _OTHER_MODES
+
+
+def is_mode(name: str) -> bool:
+    """Say whether a name is that of a mode of travel alone, with no site in it."""
+    rest = beside_mode(name) - _FILLER - _TOTALS - _EVERY - {"on", "by", "a", "zu", "only", "walk"}
+    return bool(terms(name)) and not rest
+
+
+def could_be_mode(words: frozenset[str]) -> bool:
+    """Say whether some words could be an unknown mode of travel, and are no place, direction or number."""
+    rest = words - _WAYS - _POSITIONS - _FILLER - _TOTALS - _EVERY - _RUNNING - _KINDS_OF_PEOPLE
+    spelt = any(len(word) > 1 and not word.isdecimal() for word in rest)
+    return spelt and words.isdisjoint(_PLACES | _STOPS)
 
 
 def names_other_mode(name: str) -> bool:
     """Say whether a name speaks of bicycles or vehicles alone, and not of a place such as "Car park"."""
     said = terms(name)
     modes = [at for at, word in enumerate(said) if word in _OTHER_MODES]
-    return bool(modes) and not names_walkers(name) and _PLACES.isdisjoint(said[modes[-1] :])
+    if not modes or names_walkers(name):
+        return False
+    at = modes[-1]
+    return _PLACES.isdisjoint(said[at:]) and _STOPS.isdisjoint(said[max(at - 2, 0) : at + 2])
 
 
 def names_counts(name: str) -> bool:
@@ -166,7 +233,7 @@ def without_heading(name: str) -> str:
 
 def pieces(name: str) -> list[str]:
     """Return a name's words as typed."""
-    return [part for part in re.split(r"[\s_:()\[\]-]+", name) if part]
+    return [part for part in re.split(r"[\s_:()\[\]-]+", _JOINED_WAY.sub(" ", name)) if part]
 
 
 def other_thing(name: str) -> str | None:

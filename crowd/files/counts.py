@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from crowd.files.count_columns import as_people
-from crowd.files.count_rows import CountRows, count_rows
+from crowd.files.count_rows import CountRows, count_rows, wanted_rows
 from crowd.files.count_shapes import read_count_table, times_in_rows
 from crowd.files.count_words import IN, OUT, TURNS, names_total, own_terms
 from crowd.files.intervals import read_clock
-from crowd.files.series import on_foot
 from crowd.files.table import Table, TableOptions, listed
 from crowd.files.times import Kind
 from crowd.files.trips import Trips, trips_in
@@ -53,7 +52,7 @@ def read_counts(path: str | Path, options: TableOptions | None = None) -> Counts
 def read_counts_or_trips(path: str | Path, options: TableOptions | None = None) -> Counts | Trips:
     """As `read_counts`, but an origin-destination table stays one."""
     table = times_in_rows(read_count_table(path, options))
-    return trips_in(table) or _site_counts(on_foot(table))
+    return trips_in(table) or _site_counts(wanted_rows(table))
 
 
 def trip_counts(trips: Trips) -> Counts:

@@ -91,7 +91,7 @@ _ROLE_WORDS = {
         "site location junction observer موقع",
         "gate street road station sensor place name standort بوابة باب شارع",
     ),
-    "direction": ("direction movement اتجاه", "dir turn"),
+    "direction": ("direction movement اتجاه", "dir turn sens richtung richting sentido"),
     "origin": ("", "origin"),
     "destination": ("", "destination"),
     "sector": ("sector قطاع", "zone section district"),

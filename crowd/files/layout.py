@@ -94,7 +94,7 @@ def _header_row(top: dict[int, list[str]]) -> int:
     for number, row in list(top.items())[:HEADER_SEARCH_ROWS]:
         if filled[number] < min(usual, max(2, usual // 2)) or re.match("(?i)#[ #]|```|sep=", row[0]):
             continue
-        if not _could_be_header(row):
+        if not (_could_be_header(row) or _heads_zones(top, number)):
             data_rows += 1
             if best and data_rows >= 3 and (best[0] > 1 or usual > 2):
                 break
@@ -104,7 +104,12 @@ def _header_row(top: dict[int, list[str]]) -> int:
         score = (known, span)
         # Details above a table, such as "Site, North", may look as good as its header. A blank row ends them.
         after_details = number - 1 not in top and number + 1 in top and any(map(is_value, top[number + 1]))
-        if best is None or (score > best and number != max(top)) or (score == best and after_details):
+        if (
+            best is None
+            or (score > best and number != max(top))
+            or (score == best and after_details)
+            or (not data_rows and _is_under_title(top, number, top[best_number], known))
+        ):
             best, best_number, data_rows = score, number, 0
     if best is None:
         raise InputError(
@@ -112,6 +117,26 @@ def _header_row(top: dict[int, list[str]]) -> int:
             "or pass --header-row N."
         )
     return best_number
+
+
+def _heads_zones(top: dict[int, list[str]], at: int) -> bool:
+    """Say whether a row lists, beside a corner, the numbers that begin the rows below it."""
+    corner, *rest = top[at]
+    zones = [cell for cell in rest if is_value(cell)]
+    if is_value(corner) or len(zones) < 2 or len(set(zones)) < len(zones):
+        return False
+    return set(zones) == {row[0] for number, row in top.items() if number > at and is_value(row[0])}
+
+
+def _is_under_title(top: dict[int, list[str]], at: int, title: list[str], known: int) -> bool:
+    """Say whether a row of names heads the data, so that the row above is a title that a comma has parted."""
+    row, below = top[at], next((own for number, own in top.items() if number > at), None)
+    if below is None or not all(map(_is_text, [*row, *title])) or not any(map(is_value, below)):
+        return False
+    if all(headers.is_unit(cell.strip("()[]-")) or cell == "-" for cell in row):
+        return not any(headers.fit(cell, role) == headers.EXACT for cell in title for role in headers.ROLES)
+    named = sum(any(headers.fit(cell, role) == headers.EXACT for role in headers.ROLES) for cell in title)
+    return all(map(is_value, below)) or known > named or known == len(row)
 
 
 def _names(top: dict[int, list[str]], at: int) -> tuple[list[str], int]:

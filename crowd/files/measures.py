@@ -15,8 +15,10 @@ from crowd.files.count_shapes import read_count_table
 from crowd.files.intervals import time_columns
 from crowd.files.layout import TOTAL, rows_phrase
 from crowd.files.numbers import holds
+from crowd.files.row_choice import without_ignored
 from crowd.files.table import Table, TableOptions, listed
 from crowd.files.table_options import require_positive
+from crowd.files.track_tables import refuse_tracks
 from crowd.files.widths import effective_width_m
 from crowd.service import columns
 
@@ -83,6 +85,8 @@ def measures_in(
         require_positive("--width-m", width_m)
     if lost_width_m is not None:
         require_positive("--lost-width-m", lost_width_m, or_zero=True)
+    if wide != "count" and (wide or any(table.candidates(role) for role in _COLUMNS)):
+        table = _wanted(table)
     if wide is not None and wide != "count":
         table = _long_form(table, wide)
     table = _a_column_each(table)
@@ -96,6 +100,7 @@ def measures_in(
     elif "flow" not in found and (wide == "count" or _has_counts(table, bool(found), width_m)):
         table, per_min, counted = counted_per_min(table, wide == "count")
     if not found and not counted:
+        refuse_tracks(table)
         raise table.error(
             f"no flow, density, speed, space or count column among {listed(table.headers)}. Pass --column "
             "flow=NAME (or density=, speed=, space=, count=), or --wide flow if each column is a "
@@ -115,6 +120,14 @@ def measures_in(
     if frame.isna().all(axis=None):
         raise table.error("every value is missing.")
     return Measures(frame, table, tuple(found.values()))
+
+
+def _wanted(table: Table) -> Table:
+    """Return a table of measures less its ignored rows, and less the names that are thus dealt with."""
+    rest = without_ignored(table)
+    if len(rest.cells) == len(table.cells):
+        return rest
+    return replace(rest, options=replace(rest.options, ignore=list(filter(table.is_ignored, table.headers))))
 
 
 def _find(table: Table, role: str) -> str | None:
@@ -158,6 +171,7 @@ def _long_form(table: Table, role: str) -> Table:
         wide = [
             n for n in table.headers if n not in taken and table.is_numeric(n) and not re.fullmatch(TOTAL, n)
         ]
+    wide = [name for name in wide if not table.is_ignored(name)]
     if not wide:
         raise table.error(f"--wide found no columns of numbers among {listed(table.headers)}.")
     units = {replace(headers.parse_unit(headers.split_header(name)[1]), unknown=()) for name in wide}

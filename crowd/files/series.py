@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from crowd.files import count_words as said
 from crowd.files import headers
-from crowd.files.cells import SAMPLE_ROWS
 from crowd.files.intervals import Clock, time_columns
-from crowd.files.layout import rows_phrase
-from crowd.files.table import Table, listed
+from crowd.files.table import Table
 
 ROLES = ("site", "direction", "sector")
 _STRAY_REPEATS = 0.02  # the share of rows that may repeat a time, as at a clock change
@@ -68,23 +66,6 @@ def read_labels(table: Table, keys: dict[str, str]) -> pd.DataFrame:
     """Return each row's `site`, `direction` and `sector` as typed, or "" where the table has none."""
     labels = pd.DataFrame({role: table.labels(name) for role, name in keys.items()}, index=table.cells.index)
     return labels.reindex(columns=list(ROLES), fill_value="")
-
-
-def on_foot(table: Table) -> Table:
-    """Leave out the rows that count bicycles or vehicles, where a column says so and others count walkers."""
-    for name in table.headers:
-        if table.is_numeric(name) or table.cells[name].head(SAMPLE_ROWS).nunique() > 10:
-            continue
-        modes = table.cells[name].unique()
-        others = [mode for mode in modes if said.names_other_mode(mode) and not table.is_kept(mode)]
-        if others and any(map(said.names_walkers, modes)):
-            unwanted = table.cells[name].isin(others).to_numpy(dtype=bool)
-            table.note(
-                f"{rows_phrase(table.cells.index[unwanted])}: left out, as {listed(others)} are not on foot. "
-                "To count them, pass --keep NAME."
-            )
-            table = table.only(~unwanted)
-    return table
 
 
 def split_directions(names: list[str]) -> dict[str, tuple[str, str]]:

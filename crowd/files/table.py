@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crowd.errors import InputError, suggest
-from crowd.files.cells import MAX_COLUMNS, SAMPLE_ROWS, TEXT, Grid, read_grid
+from crowd.files.cells import SAMPLE_ROWS, TEXT, Grid, read_grid
 from crowd.files.count_words import names_place
 from crowd.files.headers import PARTIAL, ROLES, Unit, fit, header_unit, parse_unit, split_header, words
 from crowd.files.layout import find_table, rows_phrase
@@ -76,11 +76,6 @@ class Table:
     def is_ignored(self, name: str) -> bool:
         """Say whether the user wants a column, site or direction left out."""
         return _among(name, self.options.ignore)
-
-    def has(self, name: str) -> bool:
-        """Say whether a header or a cell has a name, in any case."""
-        texts = (self.headers, *(self.cells[header].unique()[:MAX_COLUMNS] for header in self.headers))
-        return any(_among(name, list(own)) for own in texts)
 
     def header(self, wanted: str) -> str:
         """Return the header that a user means: as typed, in any case, without its unit, or by position."""

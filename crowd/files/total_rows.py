@@ -4,30 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crowd.errors import suggest
-from crowd.files.count_words import IN, OUT
 from crowd.files.sums import Array
 from crowd.files.table import Table
 from crowd.files.totals import Totals, find_totals
 
 _MOST_NAMES = 2_000
 _MOST_CELLS = 2_000_000
-
-
-def refuse_unknown_names(table: Table, labels: pd.DataFrame) -> None:
-    """Refuse a name for --ignore or --keep that the table does not have."""
-    for flag, given in (("--ignore", table.options.ignore), ("--keep", table.options.keep)):
-        wanted = [given] if isinstance(given, str) else [str(name) for name in given]
-        known = (
-            [*table.headers, *(name for role in labels for name in labels[role].unique() if name)]
-            if wanted
-            else []
-        )
-        for name in wanted:
-            if not table.has(name) and name not in (IN, OUT):
-                raise table.error(
-                    f"{flag}: no column, site or direction is called '{name}'. {suggest(name, known[:200])}"
-                )
 
 
 def counted_rows(

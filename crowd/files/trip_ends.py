@@ -18,6 +18,9 @@ _WORDS = {
     ),
     "destination": ("destination destinations dest destino ziel وجهة مقصد", "to nach hasta إلى d target"),
 }
+_LODGINGS = frozenset(
+    said.terms("camp camps tent tents hotel hotels residence accommodation مخيم مخيمات فندق سكن")
+)
 _SURE = {word for sure, _ in _WORDS.values() for word in said.terms(sure)}
 _END_OF = {word: end for end, spellings in _WORDS.items() for word in said.terms(" ".join(spellings))}
 
@@ -40,6 +43,8 @@ def end_columns(table: Table) -> dict[str, str]:
         return {}  # as where a street is counted from one corner to the next
     if len(found) == 2:
         return found
+    if not found and (side := _numbered_side(table) or _lodging_side(table)):
+        return {"origin": side}
     places = _places(table, set(found.values()))
     if not places:
         is_long = (
@@ -77,6 +82,18 @@ def _places(table: Table, taken: set[str]) -> list[str]:
     return [] if counts or directions or len(places) < 2 else places
 
 
+def _numbered_side(table: Table) -> str | None:
+    """Return the column that lists the same numbered zones as the headers do."""
+    zones = {plain(name) for name in table.headers if plain(name).isdecimal()}
+    for name in table.headers[:3] if len(zones) > 1 else ():
+        if plain(name) in zones or name in time_columns(table):
+            continue
+        listed = {plain(cell) for cell in table.cells[name].unique()}
+        if len(listed & zones) > max(1, len(listed | zones) / 2):
+            return name
+    return None
+
+
 def _is_matrix(table: Table, side: str, places: list[str]) -> bool:
     labels = {label.casefold() for label in table.cells[side].unique()}
     if sum(name.casefold() in labels for name in places) > max(1, len(places) / 2):
@@ -85,6 +102,20 @@ def _is_matrix(table: Table, side: str, places: list[str]) -> bool:
     if corner in (("from",), ("od",)) or len({_END_OF.get(word) for word in corner} - {None}) == 2:
         return True
     return bool(re.fullmatch(r"column \d+", side)) and not all(map(said.names_way, places))
+
+
+def _lodging_side(table: Table) -> str | None:
+    """Return a column of camps or hotels, if the others could be the places that their people go to."""
+    sides = [name for name in table.headers if _LODGINGS.intersection(said.terms(name))]
+    if len(sides) != 1 or set(said.terms(side := sides[0])) - _LODGINGS - {"name", "no", "id"}:
+        return None
+    times = sorted(time_columns(table))
+    if table.is_numeric(side) and not (times and table.cells[times].duplicated().any()):
+        return None  # with one row to a time, these are the counts at a site called "Camp"
+    places = _places(table, {side})
+    others = (said.names_way, said.names_kind_of_people, said.names_other_mode)
+    plain_counts = any(headers.fit(name, "count") or says(name) for name in places for says in others)
+    return side if places and not plain_counts else None
 
 
 def _holds_names(table: Table, name: str) -> bool:

@@ -10,17 +10,19 @@ from crowd.files import count_words as said
 from crowd.files.cells import TEXT
 from crowd.files.count_columns import as_people, count_columns, named_otherwise, rate_period_s, tell_left_out
 from crowd.files.intervals import Clock, intervals, read_clock, time_columns
+from crowd.files.modes import on_foot
 from crowd.files.numbers import holds, plain_cells
-from crowd.files.series import Series, on_foot
+from crowd.files.row_choice import settle_kinds, without_ignored
+from crowd.files.series import Series
+from crowd.files.subtotals import without_subtotals
 from crowd.files.sums import Array
 from crowd.files.table import Table, listed
 from crowd.files.times import Kind
-from crowd.files.total_rows import counted_rows, refuse_unknown_names
+from crowd.files.total_rows import counted_rows
 from crowd.files.totals import find_totals
 from crowd.files.trip_ends import end_columns, names_end
 
 _ARRIVING = frozenset(said.terms("arrival arrive arrives return وصول"))
-_GROUPS = frozenset(said.terms("group groups batch batches convoy فوج أفواج مجموعة"))
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,12 @@ def trips_in(table: Table) -> Trips | None:
     ends = end_columns(table)
     if not ends:
         return None
-    groups = any(
-        _GROUPS.intersection(said.terms(name)) for name in table.headers if name not in ends.values()
-    )
+    groups = any(said.names_groups(name) for name in table.headers if name not in ends.values())
     options = replace(table.options, columns={**_departures(table), **table.options.columns, **ends})
-    table = on_foot(_filled_down(replace(table, options=options), ends))
+    table = _filled_down(replace(table, options=options), ends)
+    if len(ends) == 2:
+        table = without_subtotals(table, ends["origin"], ends["destination"], sorted(time_columns(table)))
+    table = on_foot(without_ignored(table, ends.values()), tuple(ends.values()))
     clock = read_clock(table)
     labels = pd.DataFrame({end: table.labels(name) for end, name in ends.items()})
     for end, name in ends.items():
@@ -59,11 +62,11 @@ def trips_in(table: Table) -> Trips | None:
         stray = holds(plain_cells(table.cells[name]), r"(?:.* )?\d\d?:\d\d.*")
         table.refuse(stray, name, f"is a time where the {end} belongs. Give the times a column of their own.")
         table.note(f"{end}: '{name}'")
-    refuse_unknown_names(table, labels)
     taken = time_columns(table) | set(ends.values()) | ({clock.header} if clock else set())
     table = _with_zeros(table, taken)
     starts, stops = _spans(aside := table.quietly(), clock)
     rows = labels.assign(start_s=starts, end_s=stops)
+    table = settle_kinds(table, labels.assign(start_s=starts), taken)
     if len(ends) == 2:
         name, people = _count_column(table, taken, labels)
         frame = rows.assign(count=as_people(table, name, people, stops - starts))
@@ -152,8 +155,8 @@ def _count_column(table: Table, taken: set[str], labels: pd.DataFrame) -> tuple[
 
 
 def _is_of_groups(name: str) -> bool:
-    words = set(said.terms(name))
-    return bool(words & _GROUPS) and words <= _GROUPS | {"no", "number", "of", "n"}
+    words = set(said.terms(name)) - {"no", "number", "of", "n"}
+    return bool(words) and all(map(said.names_groups, words))
 
 
 def _matrix(table: Table, taken: set[str], across: str) -> dict[str, Array]:

@@ -30,7 +30,7 @@ _TIME_FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "stamps": (str, "start|end", "Which end of its interval a row's time is."),
     "uneven": (bool, None, "A long step between rows is a long count, not a gap."),
     "cumulative": (bool, None, "The counts are running totals."),
-    "ignore": (list[str], "NAME", "Leave out a column, site or direction. May be repeated."),
+    "ignore": (list[str], "NAME", "Leave out a column, or the rows with this name. May be repeated."),
     "keep": (list[str], "NAME", "Count one that looks like a total, or not like people. May be repeated."),
     "repeats": (str, "add|first", "What to do with rows that count one site at one time."),
 }

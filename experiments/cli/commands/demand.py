@@ -38,7 +38,7 @@ def command(
     options: TableOptions,
 ) -> None:
     """Write sources for a scenario to include: demand curves or batches, with their destinations."""
-    from calibration.fieldwork.ring import is_ring, ring_shares
+    from calibration.fieldwork.ring import guessed_ring, is_ring, ring_shares
     from calibration.fieldwork.trip_demand import trip_demand
     from crowd.files.counts import Counts, read_counts_or_trips
     from experiments.cli.table_flags import show_notes
@@ -56,8 +56,9 @@ def command(
         show_notes(path, found.notes)
         junctions = [name.strip() for name in order.split(",")] if order else []
         bin_s = None if bin_min is None else 60 * bin_min
-        fit = ring_shares(found, junctions, bin_s, leg_s) if order or is_ring(found) else None
-        report_counts(found, fit, start, end, missing, out)
+        stated = order or (is_ring(found) and (leg_s or bin_s is not None))
+        fit, why_not = (ring_shares(found, junctions, bin_s, leg_s), "") if stated else guessed_ring(found)
+        report_counts(found, fit, why_not, start, end, missing, out)
     elif order or leg_s or bin_min is not None:
         raise InputError(
             f"{path}: it gives the destinations, so no ring is fitted. Leave out --order, --leg-s "

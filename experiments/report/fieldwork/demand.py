@@ -21,7 +21,13 @@ _EXAMPLE_SCENARIOS = {FOLDER / "ring-counts.csv": "ring.toml", FOLDER / "camp-tr
 
 
 def report_counts(
-    counts: Counts, fit: ExitShares | None, start: str | None, end: str | None, missing: str | None, out: Path
+    counts: Counts,
+    fit: ExitShares | None,
+    why_not: str,
+    start: str | None,
+    end: str | None,
+    missing: str | None,
+    out: Path,
 ) -> None:
     """Show and write the demand curves of counts by site, with a ring's exit shares if there is a fit."""
     shares = None
@@ -33,7 +39,7 @@ def report_counts(
         print(f"\nOrder of travel: {' > '.join(fit.junctions)}. If not, pass --order.")
         show_table(f"Exit shares (RMSE {fit.rmse:.1f} people)", shares, digits=3)
     else:
-        print("\nNo exit shares: they need a ring's counts both ways, as in 'North in' and 'North out'.")
+        print(f"\nNo exit shares: {why_not}")
     if ways := [way for way in counts.frame["direction"].unique() if way not in ("", IN, OUT, *TURNS)]:
         print(
             f"If {listed(ways, 3)} are destinations, pass --column origin=NAME, and --column "
