@@ -22,12 +22,19 @@ def caveats(results: pd.DataFrame, experiment: Experiment) -> Iterator[str]:
 
 
 def _overloaded(results: pd.DataFrame) -> Iterator[str]:
-    runs = results.reindex(columns=[OVERLOADED_SINCE, "bottleneck_x", "bottleneck_y"])
+    runs = results.reindex(columns=["option", OVERLOADED_SINCE, "bottleneck_x", "bottleneck_y"])
     runs = runs[runs[OVERLOADED_SINCE].notna()]
     if runs.empty:
         return
-    places = runs[["bottleneck_x", "bottleneck_y"]].dropna().astype(float).round().value_counts()
-    where = "" if places.empty else ", most often at ({:z.0f}, {:z.0f}) m".format(*places.index[0])
+    # Options move the bottleneck, so the place is that of the first, which is the baseline if it has one.
+    option = runs["option"].iloc[0]
+    places = runs.loc[runs["option"] == option, ["bottleneck_x", "bottleneck_y"]].dropna().astype(float)
+    places = places.round().value_counts()
+    where = (
+        ""
+        if places.empty
+        else ", in '{}' most often at ({:z.0f}, {:z.0f}) m".format(option, *places.index[0])
+    )
     yield (
         f"{len(runs):,} of {len(results):,} runs were overloaded{where}: people came faster than the site "
         "carried them. The queue grows for as long as that lasts, so their delays, and the differences, "

@@ -1,5 +1,6 @@
 import importlib
 import json
+import re
 import sys
 from dataclasses import dataclass
 
@@ -73,7 +74,7 @@ def test_a_comparison_says_which_runs_were_overloaded_and_where(street, tmp_path
     batch = run_batch({"scenario": scenario, "replications": 1, "options": options}, tmp_path, workers=1)
     assert batch.ranking.set_index("option")["overloaded"].to_dict() == {"baseline": 1, "open": 0}
     assert "1 of 1 runs were overloaded" in batch.ranking["finding"].iloc[-1]
-    assert batch.warnings[0].startswith("1 of 2 runs were overloaded, most often at (")
+    assert re.match(r"1 of 2 runs were overloaded, in '.*' most often at \(", batch.warnings[0])
 
 
 def test_only_runs_whose_inputs_changed_are_made_again(experiment_file, street, tmp_path, monkeypatch):
