@@ -29,9 +29,9 @@ def find_edge(trials: Trials, share: float, runs: int) -> Estimate:
         loads = threshold.next_loads(min(max(searching // ROUNDS, SMALLEST_ROUND), searching - len(trials)))
         values = [knob.value(load) for load in loads]
         outcomes = trials.run(SEARCH, [(value, len(trials) + n) for n, value in enumerate(values, 1)])
-        for value, kept in zip(values, outcomes, strict=True):
+        for load, value, kept in zip(loads, values, outcomes, strict=True):
             if kept is not None:
-                threshold.add(knob.load(value), kept)
+                threshold.add(knob.load(value) if knob.whole else load, kept)
     low, middle, high = threshold.load([(1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2]).tolist()
     start, end = np.clip([threshold.load(0.02, 0.999), threshold.load(0.98, 0.001)], 0, 1)
     shown = np.linspace(start, end, CURVE_POINTS)
