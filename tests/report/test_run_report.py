@@ -91,9 +91,14 @@ def test_the_page_opens_with_findings_and_carries_every_note_and_assumption(resu
 
 
 def test_a_jam_that_the_overall_grade_flatters_is_called_out(result):
-    jam = result.observations.assign(los_density="F", los="D")
+    def seen(density):
+        speed = {"speed_m_min": 5 / density, "edie_speed_m_min": 5 / density}
+        return result.observations.assign(
+            flow_per_m_min=5, density_per_m2=density, edie_density_per_m2=density, **speed
+        )
+
+    jam, calm = seen(2.5), seen(0.4)
     assert "Go by the density grade" in " ".join(experiments.findings(replace(result, observations=jam)))
-    calm = result.observations.assign(los_density="C", los="D")
     assert "Go by" not in " ".join(experiments.findings(replace(result, observations=calm)))
 
 

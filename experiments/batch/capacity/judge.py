@@ -19,7 +19,7 @@ DUE, DONE, SAMPLE, SETTLED_FLOW = "due_at_exits", "reached_exits", "overloaded_a
 MOST_CHECKS = 120  # in one run, since each builds the result so far
 CROWDED_CROSSINGS = 2  # at capacity people walk at about half their free speed
 # At exactly capacity, n arrivals leave a queue of under 1.64 √n in nine runs of ten. This is a little less.
-QUEUE_SD = 1.3
+QUEUE_SD = 1.5
 LEAST_QUEUE = 6
 HOPELESS = 3  # times the queue that may be left at the end
 LAST_SAMPLES = 3

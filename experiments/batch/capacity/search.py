@@ -85,7 +85,7 @@ def find_capacity(
                 trials = Trials(knob, horizon, pool, store, runs, progress or (lambda done, total: None))
                 if knob.goal == BEST:
                     return find_best(trials, share, runs, measure), trials
-                return find_edge(trials, share, runs), trials
+                return find_edge(trials, share, runs, vary == DEMAND and limits == Limits()), trials
 
             found, trials = _until_settled(search, horizon.shared_by(knob) if knob.goal == BEST else horizon)
             table = trials.table()

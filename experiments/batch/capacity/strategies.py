@@ -1,5 +1,6 @@
 """The two searches. Their runs go in rounds of a fixed size, so the answer does not depend on the workers."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +20,17 @@ SMALLEST_ROUND = 4
 COARSE_VALUES = 9
 FINE_STEPS = (-2 / 3, -1 / 3, 1 / 3, 2 / 3)  # of a coarse step, about the best coarse value
 CURVE_POINTS = 120
+OVERLOAD_SPREAD = 0.035  # chance moves the arrivals of a run that is long enough by about this share
 
 
-def find_edge(trials: Trials, share: float, runs: int) -> Estimate:
-    """Return the hardest value at which `share` of runs keep the limits."""
-    knob, threshold = trials.knob, Threshold(share)
+def find_edge(trials: Trials, share: float, runs: int, by_overload: bool) -> Estimate:
+    """Return the hardest value at which `share` of runs keep the limits.
+
+    Args:
+        by_overload: Whether runs fail only by not keeping up with a demand that the value scales.
+    """
+    knob = trials.knob
+    threshold = Threshold(share, OVERLOAD_SPREAD / math.log(knob.most / knob.least) if by_overload else None)
     searching = runs - runs // CHECK_SHARE
     while len(trials) < searching:
         loads = threshold.next_loads(min(max(searching // ROUNDS, SMALLEST_ROUND), searching - len(trials)))

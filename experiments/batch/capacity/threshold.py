@@ -12,15 +12,21 @@ from scipy.special import ndtr, ndtri
 MIDDLES = np.linspace(-0.5, 1.5, 2001)[:, None]  # past both ends, since the answer may lie outside the range
 SPREADS = np.geomspace(0.002, 0.3, 30)[None, :]
 FLUKE = 0.002  # the chance of an outcome that the curve does not explain
+SPREAD_DOUBT = 0.6  # the standard deviation of the logarithm of a usual spread
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Threshold:
-    """What the runs so far say about the load at which `share` of runs keep the limit."""
+    """What the runs so far say about the load at which `share` of runs keep the limit.
 
-    def __init__(self, share: float) -> None:
+    A `usual_spread` is one that is known roughly beforehand. Otherwise any is as likely as another.
+    """
+
+    def __init__(self, share: float, usual_spread: float | None = None) -> None:
         self.share = share
         self._log_odds = np.zeros((MIDDLES.size, SPREADS.size))
+        if usual_spread:
+            self._log_odds -= np.log(SPREADS / usual_spread) ** 2 / (2 * SPREAD_DOUBT**2)
         self._runs = 0
 
     def add(self, load: float, kept: bool) -> None:
