@@ -160,7 +160,8 @@ def _resolve_demand(clock: _Clock, key: str, source: dict[str, Any]) -> None:
         source["batches"] = [[time_s, n] for by_clock, time_s, n in timed if not (by_clock and time_s < 0)]
         if early := len(timed) - len(source["batches"]):
             note = f"{early:,} of its {len(timed):,} batches fall before start_clock, and are left out."
-            source["notes"] = [*source.get("notes", ()), note]
+            if isinstance(notes := source.get("notes", []), list):
+                source["notes"] = [*notes, note]
             source.setdefault("count", 0)
 
 
