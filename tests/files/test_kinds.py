@@ -48,7 +48,7 @@ def test_a_kind_that_nothing_reads_is_named(cli, tmp_path, command, name):
         ("t.txt", b"# id frame x y\n1 0 0.5 1.5\n1 1 0.6 1.5\n1 2 0.7 1.5\n", "this is a table"),
         ("s.yaml", b"duration_s: 60\nsite:\n  corridor: [1, 2]\n", "a .yaml file"),
         ("m.json", b'{"type": "FeatureCollection", "features": []}', "GeoJSON"),
-        ("s.toml.gz", gzip.compress(b"duration_s = 5"), "gzip"),
+        ("s.toml.gz", gzip.compress(b"duration_s = 5", mtime=0), "gzip"),
         ("s.toml", b"duration_s = 1,5\nseed = 2,5\nname = a, b\n", "not valid TOML"),
     ],
 )
