@@ -8,6 +8,7 @@ import shapely
 from crowd.control.roster import expected_by
 from crowd.observe.way_faults import way_faults
 from crowd.scenario.base import as_area, as_line
+from crowd.scenario.clock import DAY_S
 from crowd.scenario.schema import Scenario
 from crowd.walking.state import NOBODY
 from crowd.world import World
@@ -79,12 +80,12 @@ def _stands_free(area: shapely.Geometry, walkable: shapely.Geometry) -> bool:
 
 def _too_late(scenario: Scenario) -> Iterator[str]:
     """A mistyped clock time may fall on the next day."""
-    end_s, day_s = scenario.duration_s, 86_400
+    end_s = scenario.duration_s
     late = [
         f"'{source.name}'"
         for source in scenario.sources
         if not expected_by(source, end_s, np.array(end_s))
-        and expected_by(source, end_s + day_s, np.array(end_s + day_s))
+        and expected_by(source, end_s + DAY_S, np.array(end_s + DAY_S))
     ]
     if late:
         named = ", ".join(late[:MOST_NAMED]) + f" and {len(late) - MOST_NAMED} more" * (

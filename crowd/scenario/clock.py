@@ -36,6 +36,12 @@ def since_midnight_s(value: Any) -> int | None:
     return 3600 * hours + 60 * minutes + seconds
 
 
+def time_of_day(since_midnight_s: float, seconds: bool = False) -> str:
+    """Return "21:05", or "21:05:30"."""
+    minutes, second = divmod(int(since_midnight_s) % DAY_S, 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * seconds
+
+
 def is_clock(value: Any) -> bool:
     """Tell whether a value was meant as a clock time, even a faulty one."""
     return isinstance(value, datetime.time) or (isinstance(value, str) and ":" in value)

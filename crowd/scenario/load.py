@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import asdict
-from datetime import datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from crowd.errors import InputError, suggest
 from crowd.files.kinds import refuse_other_kinds
 from crowd.files.toml import MAX_TOML_BYTES, read_text, read_toml
 from crowd.scenario.base import FORMAT_VERSION
-from crowd.scenario.clock import resolve_clock_times, since_midnight_s
+from crowd.scenario.clock import resolve_clock_times, since_midnight_s, time_of_day
 from crowd.scenario.messages import validated
 from crowd.scenario.patch import patched
 from crowd.scenario.profile import Profile, load_profile
@@ -208,7 +207,7 @@ def _resolve_counts(sources: Any, folder: Path, start_clock: Any) -> None:
                 and start_s != curve.begins_s
                 and "offset_s" not in source
             ):
-                begins = f"{datetime.min + timedelta(seconds=curve.begins_s or 0):%H:%M}"
+                begins = time_of_day(curve.begins_s or 0)
                 source["notes"].append(
                     f"Its counts from {begins} come at the run's start, {start_clock}. To keep their own "
                     f'clock, set start = "{start_clock}" in counts; or, if later, offset_s = "{begins}".'

@@ -1,6 +1,6 @@
 """Times as a planner reads them: by the clock where the scenario has one."""
 
-from crowd.scenario.clock import DAY_S, since_midnight_s
+from crowd.scenario.clock import DAY_S, since_midnight_s, time_of_day
 from crowd.scenario.schema import Scenario
 
 MINUTE_S, HOUR_S = 60, 3600
@@ -9,12 +9,6 @@ MINUTE_S, HOUR_S = 60, 3600
 def start_s(scenario: Scenario) -> int | None:
     """Return the scenario's start in seconds after midnight, if it gives one."""
     return since_midnight_s(scenario.start_clock)
-
-
-def time_of_day(since_midnight_s: float, seconds: bool = False) -> str:
-    """Return "21:05", or "21:05:30"."""
-    minutes, second = divmod(int(since_midnight_s) % DAY_S, MINUTE_S)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * seconds
 
 
 def moment(scenario: Scenario, time_s: float, seconds: bool = False) -> str:

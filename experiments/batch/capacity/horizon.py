@@ -10,7 +10,7 @@ from calibration.workers import Failure, Pool
 from crowd.errors import CrowdError
 from crowd.scenario.load import load_scenario
 from crowd.scenario.schema import Scenario
-from experiments.batch.capacity.demand import MINUTE_S, held_until, shape_of
+from experiments.batch.capacity.demand import MINUTE_S, Shape, held_until, shape_of
 from experiments.batch.capacity.judge import DONE, DUE, SAMPLE, Judge, Stopwatch
 from experiments.batch.capacity.knob import Knob
 from experiments.batch.capacity.limits import OVERLOAD, Limits
@@ -60,13 +60,16 @@ class Horizon:
         """Return the run of a scenario, with its judge."""
         shape = shape_of(scenario)
         judge = Judge(self.limits, not self.ranks, self.keeps_up, shape.is_steady, self.crossing_s)
-        return Job(held_until(scenario, self.length_s(scenario)), referee=judge)
+        return Job(held_until(scenario, self._length_s(scenario, shape)), referee=judge)
 
     def length_s(self, scenario: Scenario) -> float:
         """Return the duration that a scenario's runs get."""
+        return self._length_s(scenario, shape_of(scenario))
+
+    def _length_s(self, scenario: Scenario, shape: Shape) -> float:
         from crowd.observe.cycles import Cycles  # it loads the kernels
 
-        shape, needed_s = shape_of(scenario), self.least_s
+        needed_s = self.least_s
         if scenario.site.period_m:
             return self._to_whole_intervals(scenario, 0, needed_s)
         settled_s = shape.shown_s + self.settling_s

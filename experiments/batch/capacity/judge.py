@@ -55,7 +55,8 @@ class Judge:
             result = model.result()
             breach = breach or self.limits.breach(result, judged) or (backlog.breach() if backlog else None)
             if not model.running or (breach and self.stops):
-                added = self._settling(result, judged) | {SAMPLE: backlog.sample if backlog else None}
+                added = self._settling(result, judged, model.instruments.queues.cycles.length_s)
+                added[SAMPLE] = backlog.sample if backlog else None
                 return replace(result, summary=result.summary | added), asdict(breach) if breach else None
 
     def _judged(self, model: "CrowdModel") -> np.ndarray:
@@ -66,16 +67,14 @@ class Judge:
             judged &= (roster["arrived_s"] >= self.crossing_s) | roster["at_start"]
         return judged if judged.any() else ~judged
 
-    def _settling(self, result: "Result", judged: np.ndarray) -> dict[str, Any]:
+    def _settling(self, result: "Result", judged: np.ndarray, cycle_s: float) -> dict[str, Any]:
         """Return how many should have reached the exits, and how many did."""
-        from crowd.observe.cycles import Cycles
-
         people, end_s = result.people, result.summary["simulated_s"]
         if result.scenario.site.period_m:
             return {}
         if not self.is_steady:
             return {DUE: int(judged.sum()), DONE: int(people["exited_s"][judged[: len(people)]].count())}
-        cycle = Cycles(result.scenario).length_s or 1
+        cycle = cycle_s or 1
         late_s = cycle * math.ceil(max((end_s - CROWDED_CROSSINGS * self.crossing_s) / 2, MINUTE_S) / cycle)
         lag_s = 1.5 * self.crossing_s
         due = ((people["arrived_s"] + lag_s).between(end_s - late_s, end_s, inclusive="left")).sum()

@@ -156,15 +156,13 @@ class Limits(Table):
     def _delays(self, result: "Result", judged: np.ndarray) -> Iterator[Breach]:
         """Delays only grow, so those so far can already break a limit on everyone's."""
         people, everyone = result.people[judged[: len(result.people)]], judged.sum()
-        broken = {
-            "delay": self.delay_s is not None and people["delay_s"].sum() > self.delay_s * everyone,
-            **{
-                f"95th-percentile {name}": most is not None
-                and (people[f"{name}_s"] > most).sum() > TAIL * everyone
-                for name, most in (("delay", self.delay_p95_s), ("wait", self.wait_p95_s))
-            },
-        }
-        for name in filter(broken.__getitem__, broken):
+        broken = []
+        if self.delay_s is not None and people["delay_s"].sum() > self.delay_s * everyone:
+            broken.append("delay")
+        for name, most_s in (("delay", self.delay_p95_s), ("wait", self.wait_p95_s)):
+            if most_s is not None and (people[f"{name}_s"] > most_s).sum() > TAIL * everyone:
+                broken.append(f"95th-percentile {name}")
+        for name in broken:
             outside = name.endswith("wait") or people["wait_s"].sum() > people["delay_s"].sum() / 2
             yield Breach(name, result.summary["simulated_s"], *_queue_place(result, outside))
 
