@@ -16,7 +16,8 @@ import numpy as np
 import shapely
 
 from calibration.check import check
-from calibration.rigs import BLOCKED_S, LONGEST_DRAIN_S, STANDSTILL_M_S, Drain, Reading, Rig, Ring
+from calibration.rigs import STANDSTILL_M_S, Drain, Reading, Rig, Ring
+from calibration.rigs.drain import BLOCKED_S, LONGEST_DRAIN_S
 from calibration.trials import Progress, Trial
 from calibration.validation import SEED, measured_crowd
 from crowd.observe.protocol import Tallies

@@ -1,7 +1,6 @@
 """Runs rigs on workers, and notes each reading as it comes, so that an interrupted search resumes."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,7 +8,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple, Protocol, TextIO
 
-from calibration import rigs
 from calibration.rigs import Reading, Rig
 from calibration.workers import Failure, Pool, code_version, open_pool
 from crowd.errors import CrowdError, InputError
@@ -19,7 +17,6 @@ from crowd.scenario.profile import Profile
 FORMAT_VERSION = 1
 JOURNAL = "trials.jsonl"
 WORDS = {"name", "description", "limits", "measured_density_per_m2"}  # of a profile; they move nobody
-_RIGS_VERSION = hashlib.sha256(inspect.getsource(rigs).encode()).hexdigest()
 
 Progress = Callable[[float, float], None]
 
@@ -34,7 +31,7 @@ class Trial(NamedTuple):
     @property
     def key(self) -> str:
         """A digest of everything on which the reading depends."""
-        inputs = (code_version(), _RIGS_VERSION, self.rig, self.seed)
+        inputs = (code_version(), self.rig, self.seed)
         text = repr(inputs) + self.profile.model_dump_json(exclude=WORDS)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 

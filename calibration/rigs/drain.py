@@ -1,105 +1,18 @@
-"""Rigs: small scenarios that repeat a measurement, read through the observers that any run has."""
+"""Crowds that drain through a neck or a corridor, which give a flow."""
 
-from dataclasses import dataclass, replace
-from enum import Enum
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from shapely import Geometry, box
 
-from crowd.model import CrowdModel
+from calibration.rigs.base import CAMERA, Effort, Reading, rig_model
 from crowd.observe.protocol import Tallies
 from crowd.scenario.profile import Profile
-from crowd.service.columns import DENSITY, FLOW, SPEED
 
-STANDSTILL_M_S = 0.01  # a ring whose last interval is slower than this has stalled
-BLOCKED_S = 40  # and so has a crowd of whom nobody crosses the line for this long
+BLOCKED_S = 40  # a crowd of whom nobody crosses the line for this long has stalled
 LONGEST_DRAIN_S = 1200
 STEADY = (0.1, 0.9)  # the shares of a crowd between whose crossings the Jülich figures were taken
-RING_LENGTH_M = (12.0, 60.0)
-LEAST_DENSITY_PER_M2 = 0.03  # people at this density walk as if alone
-CAMERA = "camera"
-
-
-class Effort(Enum):
-    """How much simulation goes into one figure. The value is the number of runs."""
-
-    QUICK = 1
-    CAREFUL = 3
-    CHECK = 5
-
-
-STREET_WIDTHS_M = {
-    Effort.QUICK: (6.0,),
-    Effort.CAREFUL: (5.0, 9.0, 16.0),  # walls cost a share that goes as 1 / width, so these centre on 8 m
-    Effort.CHECK: (4.0, 6.0, 8.0, 12.0, 16.0),
-}
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One run. Speed and density are Edie's, and `minutes` has each video count's flow, density and speed."""
-
-    speed_m_s: float = 0.0
-    density_per_m2: float = 0.0
-    flow_per_s: float = 0.0
-    stalled: bool = False
-    minutes: tuple[tuple[float, float, float], ...] = ()
-    error: str = ""
-
-
-@dataclass(frozen=True)
-class Ring:
-    """A periodic corridor at a fixed density. With no width it stands for any street."""
-
-    density_per_m2: float
-    width_m: float | None = None
-    two_way: bool = False
-    people: int = 160  # sets the length: noise depends on the number of people, and so does cost
-    warm_up_s: int = 30
-    interval_s: int = 40
-    intervals: int = 1
-    video: bool = False
-
-    def runs(self, effort: Effort) -> list["Ring"]:
-        """Return the runs whose mean is this rig's figure."""
-        ring = self
-        if effort is not Effort.QUICK:
-            checking = effort is Effort.CHECK
-            ring = replace(
-                self, people=280, warm_up_s=60, interval_s=60, intervals=3 if checking else 2, video=checking
-            )
-        widths_m = (self.width_m,) * effort.value if self.width_m else STREET_WIDTHS_M[effort]
-        return [replace(ring, width_m=width_m) for width_m in widths_m]
-
-    def read(self, profile: Profile, seed: int) -> Reading:
-        """Simulate one of `runs`."""
-        assert self.width_m
-        per_m = max(self.density_per_m2, LEAST_DENSITY_PER_M2) * self.width_m
-        count = max(round(per_m * float(np.clip(self.people / per_m, *RING_LENGTH_M))), 1)
-        length_m = count / per_m
-        whole = [0, 0, length_m, self.width_m]
-        camera = {"area": whole, "line": [length_m / 2, 0, length_m / 2, self.width_m]}
-        model = _model(
-            profile,
-            seed,
-            self.warm_up_s + self.intervals * self.interval_s,
-            {"corridor": {"length_m": length_m, "width_m": self.width_m, "periodic": True}},
-            {"area": whole, "count": count, "to": {"+x": 0.5, "-x": 0.5} if self.two_way else "+x"},
-            {**camera, "start_s": self.warm_up_s, "interval_s": self.interval_s},
-        )
-        while model.running:
-            model.step()
-        tallies = model.observers[CAMERA].tallies(model.time_s)
-        speeds = np.divide(tallies.across_m, tallies.person_s)
-        counted = model.observers.table(model.time_s)[[FLOW, DENSITY, SPEED]].to_numpy() if self.video else []
-        return Reading(
-            speed_m_s=float(speeds.mean()),
-            density_per_m2=per_m / self.width_m,
-            flow_per_s=float(speeds.mean() * per_m),
-            stalled=bool(speeds[-1] < STANDSTILL_M_S),
-            minutes=tuple((float(flow), float(heads), float(speed)) for flow, heads, speed in counted),
-        )
 
 
 class Course(NamedTuple):
@@ -130,7 +43,7 @@ class Drain:
         """Simulate one of `runs`."""
         course = self.course()
         left, _, right, _ = course.area.bounds
-        model = _model(
+        model = rig_model(
             profile,
             seed,
             LONGEST_DRAIN_S,
@@ -214,29 +127,3 @@ class Passage(Drain):
         return Course(
             floor | corridor, box(-3.5, back, 3.5, -9), box(-3.5, 6, 3.5, 7), box(-0.9, 0, 0.9, 2), 0.0
         )
-
-
-Rig = Ring | Drain
-
-
-def _model(
-    profile: Profile,
-    seed: int,
-    duration_s: int,
-    site: dict[str, Any],
-    source: dict[str, Any],
-    camera: dict[str, Any],
-    **others: Any,
-) -> CrowdModel:
-    return CrowdModel(
-        {
-            "duration_s": duration_s,
-            "seed": seed,
-            "profile": profile,
-            "site": site,
-            "sources": [{"name": "crowd", **source}],
-            "observers": [{"name": CAMERA, **camera}],
-            "output": {"maps": False},
-            **others,
-        }
-    )

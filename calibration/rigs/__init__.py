@@ -1,0 +1,19 @@
+"""Rigs: small scenarios that repeat a measurement, read through the observers that any run has."""
+
+from calibration.rigs.base import Effort, Reading
+from calibration.rigs.drain import Bottleneck, Drain, Passage
+from calibration.rigs.ring import STANDSTILL_M_S, STREET_WIDTHS_M, Ring
+
+__all__ = [
+    "STANDSTILL_M_S",
+    "STREET_WIDTHS_M",
+    "Bottleneck",
+    "Drain",
+    "Effort",
+    "Passage",
+    "Reading",
+    "Rig",
+    "Ring",
+]
+
+Rig = Ring | Drain
