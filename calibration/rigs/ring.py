@@ -20,7 +20,10 @@ STREET_WIDTHS_M = {
 
 @dataclass(frozen=True)
 class Ring:
-    """A periodic corridor at a fixed density. With no width it stands for any street."""
+    """A periodic corridor at a fixed density. With no width it stands for any street.
+
+    `counterflow` is the share of people who walk against the rest, and `two_way` makes that a half.
+    """
 
     density_per_m2: float
     width_m: float | None = None
@@ -30,6 +33,13 @@ class Ring:
     interval_s: int = 40
     intervals: int = 1
     video: bool = False
+    counterflow: float = 0.0
+
+    @property
+    def directions(self) -> str | dict[str, float]:
+        """Where its source sends people."""
+        against = 0.5 if self.two_way else self.counterflow
+        return {"+x": 1 - against, "-x": against} if against else "+x"
 
     def runs(self, effort: Effort) -> list["Ring"]:
         """Return the runs whose mean is this rig's figure."""
@@ -55,7 +65,7 @@ class Ring:
             seed,
             self.warm_up_s + self.intervals * self.interval_s,
             {"corridor": {"length_m": length_m, "width_m": self.width_m, "periodic": True}},
-            {"area": whole, "count": count, "to": {"+x": 0.5, "-x": 0.5} if self.two_way else "+x"},
+            {"area": whole, "count": count, "to": self.directions},
             {**camera, "start_s": self.warm_up_s, "interval_s": self.interval_s},
         )
         while model.running:
