@@ -18,7 +18,12 @@ from crowd.service.columns import DENSITY, FLOW, SPEED
 FRESH = 100  # the stream
 FITTED, PREDICTED, BOTH = "fitted", "predicted", "both"
 EDIE, VIDEO = "Edie", "video count"
-_STATISTICS = {"rmse": "RMSE", "percent": "mean error", "windows": "outside their windows"}
+_STATISTICS = {
+    "rmse": "RMSE",
+    "percent": "mean error",
+    "worst": "worst error",
+    "windows": "outside their windows",
+}
 
 
 @dataclass(frozen=True)
@@ -142,8 +147,9 @@ def _scores(series: Series, rows: pd.DataFrame) -> Iterator[Score]:
     def score(part: pd.DataFrame) -> Score:
         errors = part["simulated"] - part["measured"]
         value, unit = _rms(errors), series.unit
-        if series.judged_by == "percent":
-            value, unit = float(100 * (errors.abs() / part["measured"]).mean()), "%"
+        if series.judged_by in ("percent", "worst"):
+            shares = errors.abs() / part["measured"]
+            value, unit = float(100 * (shares.max() if series.judged_by == "worst" else shares.mean())), "%"
         elif series.judged_by == "windows":
             value, unit = int((errors.abs() > part["window"]).sum()), f"of {len(part)}"
         return Score(series.title, _STATISTICS[series.judged_by], _basis(part), value, unit)

@@ -27,7 +27,7 @@ def measured_crowd(name: str, fitted: bool = True) -> Target:
     if name not in CROWDS:
         raise InputError(f"There is no measured crowd '{name}'. {suggest(name, CROWDS)}")
     if name == "lab":
-        target, more = juelich.lab(), juelich.open_corridor()
+        target, more = juelich.lab(), [*juelich.junction_densities(), *juelich.open_corridor()]
     else:
         minutes = sorted((minute.density_per_m2, minute.speed_m_min / 60) for minute in MAKKAH_MINUTES)
         target = curves.makkah()

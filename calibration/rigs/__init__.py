@@ -1,7 +1,8 @@
 """Rigs: small scenarios that repeat a measurement, read through the observers that any run has."""
 
 from calibration.rigs.base import Effort, Reading
-from calibration.rigs.drain import Bottleneck, Drain, Passage
+from calibration.rigs.drain import Bottleneck, Drain, Entrance, Passage, ShortNeck
+from calibration.rigs.junction import Junction
 from calibration.rigs.ring import STANDSTILL_M_S, STREET_WIDTHS_M, Ring
 
 __all__ = [
@@ -10,10 +11,13 @@ __all__ = [
     "Bottleneck",
     "Drain",
     "Effort",
+    "Entrance",
+    "Junction",
     "Passage",
     "Reading",
     "Rig",
     "Ring",
+    "ShortNeck",
 ]
 
 Rig = Ring | Drain

@@ -1,7 +1,7 @@
 """Crowds that drain through a neck or a corridor, which give a flow."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from shapely import Geometry, box
@@ -13,6 +13,10 @@ from crowd.scenario.profile import Profile
 BLOCKED_S = 40  # a crowd of whom nobody crosses the line for this long has stalled
 LONGEST_DRAIN_S = 1200
 STEADY = (0.1, 0.9)  # the shares of a crowd between whose crossings the Jülich figures were taken
+CROWDED_S = (10, 30)  # when the density before the entrance was taken
+# Flow through a narrow neck moves by up to a tenth with the room before it, so repeats differ in that too.
+ROOM_SCALES = (1.0, 0.6, 1.4, 0.8, 1.2)
+PEN_DEPTHS_M = (6.0, 6.7, 5.6, 7.0, 6.3)
 
 
 class Course(NamedTuple):
@@ -35,6 +39,10 @@ class Drain:
         """Return the geometry."""
         raise NotImplementedError
 
+    def demand(self) -> dict[str, Any]:
+        """Return the parts of the scenario that replace one crowd in the course's start."""
+        return {}
+
     def runs(self, effort: Effort) -> list["Drain"]:
         """Return the runs whose mean is this rig's figure."""
         return [self] * effort.value
@@ -51,6 +59,7 @@ class Drain:
             {"area": course.start.wkt, "count": self.people, "to": "out"},
             {"area": course.area.wkt, "line": [right, course.line_y, left, course.line_y], "interval_s": 1},
             exits=[{"name": "out", "area": course.exit.wkt}],
+            **self.demand(),
         )
         while True:
             for _ in range(5):
@@ -107,6 +116,42 @@ class Bottleneck(Drain):
             area=box(-neck, self.line_m, neck, min(self.line_m + 1, end)),
             line_y=self.line_m,
         )
+
+
+@dataclass(frozen=True)
+class ShortNeck(Bottleneck):
+    """A neck whose room is not known. Its runs try rooms round `room_m`."""
+
+    def runs(self, effort: Effort) -> list[Drain]:
+        """Return the runs whose mean is this rig's figure."""
+        return [replace(self, room_m=scale * self.room_m) for scale in ROOM_SCALES[: effort.value]]
+
+
+@dataclass(frozen=True)
+class Entrance(Drain):
+    """The Jülich entrance: a pen 5.6 m wide, and a gate 0.5 m wide and 1.1 m long.
+
+    Its density is that of the 2 x 2 m before the gate, during `CROWDED_S`. The real gate's mouth was bevelled
+    by 0.15 m, and this one is square.
+    """
+
+    pen_m: float = PEN_DEPTHS_M[0]
+
+    def runs(self, effort: Effort) -> list[Drain]:
+        """Return the runs whose mean is this rig's figure."""
+        return [replace(self, pen_m=depth_m) for depth_m in PEN_DEPTHS_M[: effort.value]]
+
+    def course(self) -> Course:
+        """Return the geometry."""
+        pen = box(-2.8, -self.pen_m, 2.8, 0)
+        ground = pen | box(-0.25, 0, 0.25, 1.1) | box(-2.8, 1.1, 2.8, 4)
+        return Course(ground, pen, box(-2.8, 3, 2.8, 4), box(-1, -2, 1, 0), 0.0)
+
+    def reading(self, tallies: Tallies, area_m2: float) -> Reading:
+        """Return the steady flow, and the density while the pen is still full."""
+        begin, end = CROWDED_S
+        person_s = float(np.sum(np.asarray(tallies.person_s)[begin:end]))
+        return replace(super().reading(tallies, area_m2), density_per_m2=person_s / (area_m2 * (end - begin)))
 
 
 @dataclass(frozen=True)

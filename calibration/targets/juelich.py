@@ -1,11 +1,13 @@
 """The laboratory crowds, and the one parameter set that is fitted to them all.
 
 The figures summarise trajectories from the Pedestrian Dynamics Data Archive, Forschungszentrum Jülich
-(CC BY 4.0; doi 10.34735/ped.2009.14, 2009.11 and 2006.2), between the 10% and 90% crossings of a line.
+(CC BY 4.0; doi 10.34735/ped.2009.14, 2009.11 and 2006.2, and its corner, T-junction and entrance runs),
+between the 10% and 90% crossings of a line.
+The short necks' flows are from tables in JuPedSim's validation folder.
 """
 
 from calibration.parameters import BODY, RANGES, Space, usual_spreads
-from calibration.rigs import Bottleneck, Passage, Ring
+from calibration.rigs import Bottleneck, Entrance, Junction, Passage, Ring, ShortNeck, junction
 from calibration.targets.target import DENSITY_AXIS, WIDTH_AXIS, Point, Series, Target
 from calibration.verification.rimea import SINGLE_FILE_M_S
 from crowd.scenario.bodies import Body
@@ -41,15 +43,58 @@ BOTTLENECK_RUNS = (
     (2.0, 3.59, PREDICT),
     (2.5, 5.32, FIT),
 )
+# Width in m and persons a second. The narrow necks are Kretz et al.'s (2006), and the wide ones Jülich's
+# (2009). The rooms, the start density and Kretz's head count are assumptions.
+SHORT_NECK_RUNS = (
+    *(
+        (ShortNeck(100, width_m, length_m=0.4, room_m=7, start_density_per_m2=3), flow, use)
+        for width_m, flow, use in ((0.5, 1.02, FIT), (0.7, 1.24, PREDICT), (1.0, 1.85, FIT))
+    ),
+    *(
+        (ShortNeck(350, width_m, length_m=1, room_m=14, start_density_per_m2=3), flow, use)
+        for width_m, flow, use in ((2.4, 5.8, PREDICT), (3.0, 6.7, PREDICT), (5.0, 11.6, FIT))
+    ),
+)
+# By the archive's name: the entrance in m, the rig, persons/m/s, and /m² within 1 m of the line.
+# In the lighter runs the entrances set the flow. Their depth is not known, so a meter at the measured rate of
+# arrival stands in for each, and the flow shows only whether the junction carries it.
+JUNCTION_RUNS = {
+    "eo-240-100-240": (1.0, Junction(106, arrivals_per_s=2.26), 0.92, 0.74, PREDICT),
+    "eo-240-240-240": (2.4, Junction(161), 1.52, 2.02, FIT),
+    "ko-240-080-240": (0.8, Junction(228, from_left=113, arrivals_per_s=1.86), 1.49, 1.53, PREDICT),
+    "ko-240-120-240": (1.2, Junction(304, from_left=164, entrance_m=1.2), 1.54, 1.94, FIT),
+}
+# The run 040_c_56_h-: the gate in m, people, persons a second, and /m² in the 2 x 2 m that touch the gate.
+ENTRANCE_RUN = (0.5, 75, 1.16, 6.6)
 SINGLE_FILE_M = 0.6
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
 TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
 BOTTLENECK = Series("bottleneck", "Bottleneck", WIDTH_AXIS, "flow_per_s", "persons/s", "percent", 10)
 SINGLE_FILE = Series("single-file", "Single file (RiMEA 16)", "Persons/m", "speed_m_s", "m/s", "windows", 0)
+SHORT_NECK = Series("short-neck", "Short neck", WIDTH_AXIS, "flow_per_s", "persons/s", "percent", 8)
+CORNER, T_JUNCTION = (
+    Series(name, title, "Entrance, m", "flow_per_s", "persons/m/s", "worst", 8, factor=1 / junction.WIDTH_M)
+    for name, title in (("corner", "Corner"), ("t-junction", "T-junction"))
+)
+ENTRANCE_FLOW = Series(
+    "entrance-flow", "Crowded entrance: flow", WIDTH_AXIS, "flow_per_s", "persons/s", "worst", 15
+)
+ENTRANCE_DENSITY = Series(
+    "entrance-density", "Crowded entrance: density", WIDTH_AXIS, "density_per_m2", "/m²", "worst", 15
+)
 _MEASURED_DENSITY = "Measured density, persons/m²"
 OPEN_SPEED = Series(
     "open-speed", "Open one-way set-up: speed", _MEASURED_DENSITY, "speed_m_s", "m/s", "rmse", None
+)
+JUNCTION_DENSITY = Series(
+    "junction-density",
+    "Corner and T-junction: density",
+    "Entrance, m",
+    "density_per_m2",
+    "/m²",
+    "percent",
+    None,
 )
 OPEN_DENSITY = Series(
     "open-density", "Open one-way set-up: density", _MEASURED_DENSITY, "density_per_m2", "/m²", "rmse", None
@@ -66,10 +111,11 @@ def lab(body: Body | None = None) -> Target:
     for per_m, (low, high) in SINGLE_FILE_M_S.items():
         file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
         points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 4, window=window))
+    points += _necks_and_junctions()
     densities = [point.x for point in points if point.series in (ONE_WAY, TWO_WAY)]
     guess = Profile(
         name="lab",
-        description="Fitted to the corridor and bottleneck experiments of Forschungszentrum Jülich.",
+        description="Fitted to the corridor, neck and junction experiments of Forschungszentrum Jülich.",
         limits=(
             "The 'lab' profile describes fit, unladen volunteers and soldiers in German laboratory "
             "experiments. They walk faster and pack tighter than pilgrims, so it overstates what a street "
@@ -85,6 +131,26 @@ def lab(body: Body | None = None) -> Target:
     )
     names = [name for name in RANGES if not (body and name in BODY)]
     return Target(tuple(points), Space(guess, usual_spreads(*names)))
+
+
+def _necks_and_junctions() -> list[Point]:
+    points = [
+        Point(SHORT_NECK, neck.width_m, neck, flow, 0.04 * flow, use) for neck, flow, use in SHORT_NECK_RUNS
+    ]
+    for entrance_m, rig, per_m_s, _, use in JUNCTION_RUNS.values():
+        flow = per_m_s * junction.WIDTH_M
+        points.append(Point(T_JUNCTION if rig.from_left else CORNER, entrance_m, rig, flow, 0.04 * flow, use))
+    gate_m, people, flow, density = ENTRANCE_RUN
+    return [
+        *points,
+        Point(ENTRANCE_FLOW, gate_m, Entrance(people), flow, 0.07 * flow),
+        Point(ENTRANCE_DENSITY, gate_m, Entrance(people), density, 0.07 * density),
+    ]
+
+
+def junction_densities() -> list[Point]:
+    """Return the densities in the runs whose flows `lab` holds. None is fitted."""
+    return [Point(JUNCTION_DENSITY, x, rig, k, 1, PREDICT) for x, rig, _, k, _ in JUNCTION_RUNS.values()]
 
 
 def open_corridor() -> list[Point]:

@@ -21,8 +21,8 @@ class Series:
     Attributes:
         measure: The field of a `Reading` that is compared.
         factor: Turns that into `unit`.
-        judged_by: The root mean square error in `unit`, the mean absolute error in percent, or the
-            number of figures outside their windows.
+        judged_by: The root mean square error in `unit`, the mean or the worst absolute error in percent,
+            or the number of figures outside their windows.
         limit: The most that passes. With none, the series is only reported.
     """
 
@@ -31,7 +31,7 @@ class Series:
     x_label: str
     measure: Literal["speed_m_s", "flow_per_s", "density_per_m2"]
     unit: str
-    judged_by: Literal["rmse", "percent", "windows"]
+    judged_by: Literal["rmse", "percent", "worst", "windows"]
     limit: float | None
     factor: float = 1.0
 
