@@ -23,6 +23,7 @@ SMALLEST_BODY = Body(shoulders_m=0.40, chest_m=0.23)  # an assumption: a slight 
 PACKED = 0.55  # the share of the floor that bodies may cover at a curve's jam density, as a first guess
 PACKABLE = 0.72  # and the most that they can be placed at irregularly, with `CLEARANCE_M` between them
 CLEARANCE_M = 0.03
+SQUEEZABLE = 0.8  # the same for bodies that have given under a press
 SPEED_VARIATION = 0.125  # the first guess at the spread of free speeds, as a share of their mean
 
 # Low, high, and the usual prior standard deviation. A speed share is searched as the part that it climbs
@@ -43,8 +44,15 @@ RANGES = {
     "oncoming_scale": (0.6, 4.0, 0.25),
     "wall_buffer_m": (0.03, 0.35, 0.04),
     "keep_urge": (0.3, 3.0, 0.25),
+    "corner_urge": (1.0, 6.0, 0.6),
+    "press_m": (0.02, 0.35, 0.04),
+    "press_below": (0.12, 0.45, 0.04),
+    "press_depth_m": (1.0, 12.0, 0.8),
+    "press_slowing": (0.0, 0.75, 0.1),
+    "reaction_s": (0.3, 2.5, 0.4),
 }
 ONE_WAY = ("free_speed_m_s", "free_speed_sd_m_s", "standstill_gap_m", *SHARES, "path_width", "side_discount")
+PRESSING = ("press_m", "press_below", "press_slowing", "reaction_s")
 
 
 @dataclass(frozen=True)
@@ -105,9 +113,10 @@ def usual_spreads(*names: str) -> dict[str, float]:
     return {name: RANGES[name][2] for name in names}
 
 
-def densest_per_m2(body: Body) -> float:
+def densest_per_m2(body: Body, give_m: float = 0.0) -> float:
     """Return about the highest density at which these bodies can stand in no particular order."""
-    return PACKABLE / (math.pi / 4 * (body.shoulders_m + CLEARANCE_M) * (body.chest_m + CLEARANCE_M))
+    margin_m, share = CLEARANCE_M - 2 * give_m, SQUEEZABLE if give_m else PACKABLE
+    return share / (math.pi / 4 * (body.shoulders_m + margin_m) * (body.chest_m + margin_m))
 
 
 def space_for(

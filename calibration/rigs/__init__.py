@@ -3,6 +3,7 @@
 from calibration.rigs.base import Effort, Reading
 from calibration.rigs.drain import Bottleneck, Drain, Entrance, Passage, ShortNeck
 from calibration.rigs.junction import Junction
+from calibration.rigs.local import LocalRing
 from calibration.rigs.ring import STANDSTILL_M_S, STREET_WIDTHS_M, Ring
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Effort",
     "Entrance",
     "Junction",
+    "LocalRing",
     "Passage",
     "Reading",
     "Rig",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.rigs.base import CAMERA, Effort, Reading, rig_model
+from crowd.model import CrowdModel
 from crowd.scenario.profile import Profile
 from crowd.service.columns import DENSITY, FLOW, SPEED
 
@@ -54,13 +55,23 @@ class Ring:
 
     def read(self, profile: Profile, seed: int) -> Reading:
         """Simulate one of `runs`."""
+        model = self._model(profile, seed)
+        while model.running:
+            model.step()
+        return self._reading(model)
+
+    def _size(self) -> tuple[int, float]:
+        """Return the number of people, and the length in m."""
         assert self.width_m
         per_m = max(self.density_per_m2, LEAST_DENSITY_PER_M2) * self.width_m
         count = max(round(per_m * float(np.clip(self.people / per_m, *RING_LENGTH_M))), 1)
-        length_m = count / per_m
+        return count, count / per_m
+
+    def _model(self, profile: Profile, seed: int) -> CrowdModel:
+        count, length_m = self._size()
         whole = [0, 0, length_m, self.width_m]
         camera = {"area": whole, "line": [length_m / 2, 0, length_m / 2, self.width_m]}
-        model = rig_model(
+        return rig_model(
             profile,
             seed,
             self.warm_up_s + self.intervals * self.interval_s,
@@ -68,15 +79,16 @@ class Ring:
             {"area": whole, "count": count, "to": self.directions},
             {**camera, "start_s": self.warm_up_s, "interval_s": self.interval_s},
         )
-        while model.running:
-            model.step()
+
+    def _reading(self, model: CrowdModel) -> Reading:
+        count, length_m = self._size()
         tallies = model.observers[CAMERA].tallies(model.time_s)
         speeds = np.divide(tallies.across_m, tallies.person_s)
         counted = model.observers.table(model.time_s)[[FLOW, DENSITY, SPEED]].to_numpy() if self.video else []
         return Reading(
             speed_m_s=float(speeds.mean()),
-            density_per_m2=per_m / self.width_m,
-            flow_per_s=float(speeds.mean() * per_m),
+            density_per_m2=max(self.density_per_m2, LEAST_DENSITY_PER_M2),
+            flow_per_s=float(speeds.mean() * count / length_m),
             stalled=bool(speeds[-1] < STANDSTILL_M_S),
             minutes=tuple((float(flow), float(heads), float(speed)) for flow, heads, speed in counted),
         )

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from calibration.rigs import Ring
-from calibration.targets import curves, juelich
+from calibration.targets import curves, jamarat, juelich
 from calibration.targets.tables import counts_target, refuse_unpackable, table_target, with_bottlenecks
 from calibration.targets.target import Point, Series, Target
 from crowd.errors import InputError, suggest
@@ -16,6 +16,7 @@ __all__ = ["BUILT_IN", "Point", "Series", "Target", "counts_target", "load_targe
 
 BUILT_IN: dict[str, Callable[[Body | None], Target]] = {
     "makkah": curves.makkah,
+    "hajj": jamarat.hajj,
     "lab": juelich.lab,
     "dense": curves.dense,
     "weidmann": curves.weidmann,
@@ -35,7 +36,7 @@ def load_target(
     if name in BUILT_IN and not path.is_file():
         target = BUILT_IN[name](body)
         densest = max(point.rig.density_per_m2 for point in target.points if isinstance(point.rig, Ring))
-        refuse_unpackable(f"The jam density of '{name}' lies above", densest, body)
+        refuse_unpackable(f"The jam density of '{name}' lies above", densest, body, target.space.guess.give_m)
         return target
     if not path.suffix and not path.is_file():
         raise InputError(

@@ -69,7 +69,7 @@ def makkah(body: Body | None = None) -> Target:
             "scatter about it by 10.6 m/min. Its capacity, 50.8 /m/min, and its jam density, 3.1 /m², lie "
             "beyond them.",
             "The 'makkah' profile describes calm Ramadan evenings, not the Hajj. It stops near 3.1 /m², so "
-            "it shows where a jam forms but understates how dense it gets. Try the 'dense' profile too.",
+            "it shows where a jam forms but understates how dense it gets. Try the 'hajj' profile too.",
             "The 'makkah' profile was fitted to one-way walking. No counterflow or narrow door backs it.",
         ),
     )

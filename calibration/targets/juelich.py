@@ -67,6 +67,7 @@ JUNCTION_RUNS = {
 # The run 040_c_56_h-: the gate in m, people, persons a second, and /m² in the 2 x 2 m that touch the gate.
 ENTRANCE_RUN = (0.5, 75, 1.16, 6.6)
 SINGLE_FILE_M = 0.6
+UNSEEN = ("press_slowing", "reaction_s")  # no run here broke down, so these stay at 0
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
 TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
@@ -122,14 +123,21 @@ def lab(body: Body | None = None) -> Target:
             "in Makkah carries.",
         ),
         measured_density_per_m2=(min(densities), max(densities)),
-        body=body or Body(shoulders_m=0.43, chest_m=0.26),
-        free_speed_m_s=1.5,
+        body=body or Body(shoulders_m=0.43, chest_m=0.27),
+        free_speed_m_s=1.55,
         free_speed_sd_m_s=0.15,
-        standstill_gap_m=0.15,
-        speed_shares=(0.35, 0.7, 0.85, 0.95),
+        standstill_gap_m=0.11,
+        speed_shares=(0.3, 0.65, 0.87, 0.95),
         path_width=0.4,
+        side_discount=4.5,
+        wall_buffer_m=0.28,
+        corner_urge=4,
+        press_m=0.22,
+        press_below=0.29,
+        press_depth_m=3,
+        give_m=0.01,
     )
-    names = [name for name in RANGES if not (body and name in BODY)]
+    names = [name for name in RANGES if name not in (*UNSEEN, *(BODY if body else ()))]
     return Target(tuple(points), Space(guess, usual_spreads(*names)))
 
 

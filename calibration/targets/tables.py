@@ -162,10 +162,10 @@ def with_bottlenecks(
     return replace(target, points=(*target.points, *points), space=space, notes=notes)
 
 
-def refuse_unpackable(what: str, density_per_m2: float, body: Body | None) -> None:
+def refuse_unpackable(what: str, density_per_m2: float, body: Body | None, give_m: float = 0.0) -> None:
     """Refuse a density at which the body given, or else the smallest one searched, cannot stand."""
     tried = body or SMALLEST_BODY
-    if density_per_m2 > densest_per_m2(tried):
+    if density_per_m2 > (most := densest_per_m2(tried, give_m)):
         remedy = (
             "Give a smaller --body, or leave it out to have it fitted."
             if body
@@ -173,7 +173,9 @@ def refuse_unpackable(what: str, density_per_m2: float, body: Body | None) -> No
         )
         raise InputError(
             f"{what} {density_per_m2:.1f} /m², which the bodies cannot pack: at {tried.shoulders_m:g} x "
-            f"{tried.chest_m:g} m they stand at most {densest_per_m2(tried):.1f} /m². {remedy}"
+            f"{tried.chest_m:g} m they stand at most {most:.1f} /m²"
+            + (f", even as they give {100 * give_m:g} cm on each side" if give_m else "")
+            + f". {remedy}"
         )
 
 

@@ -90,9 +90,18 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
             return None
         least, rounds_since = (overlap, 0) if overlap < 0.9 * least else (least, rounds_since + 1)
         if rounds_since > PATIENCE:
-            break
+            if not rules.give or people.column("pressed").any():
+                break
+            _squeeze(people, rules)
+            least = math.inf
         _part(people, rules, cells, ground, areas, area_by_id, True)
     return int(people.column("id")[np.argmax(people.column("overlap"))])
+
+
+def _squeeze(people: People, rules: Rules) -> None:
+    """Start a crowd that does not fit at ease as a pressed one, with bodies that have given."""
+    people.column("pressed")[:] = 1
+    people.column("given")[:] = rules.give * (people.column("half_width") > people.column("half_depth"))
 
 
 @kernel

@@ -14,6 +14,8 @@ from crowd.scenario.messages import validated
 
 SHIPPED = Path(__file__).parent / "profiles"
 
+MOST_GIVE_M = 0.03
+
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -35,6 +37,13 @@ class Profile(Table):
         wall_buffer_m: The clearance at which people start to steer from a wall.
         keep: The side to which people move for someone oncoming.
         keep_urge: How firmly people then hold to that side, against 1 for the urge that one person causes.
+        corner_urge: How many times harder people steer from a corner or door post than from a flat wall.
+        press_m: How much closer a fully pressed person goes. At 0 nobody presses, and the next five are idle.
+        press_below: The share of their free speed under which people start to press on.
+        press_depth_m: The depth of held-up crowd behind a person that gives 63% of the full press.
+        give_m: How far a body gives on each side under the full press.
+        press_slowing: The share of their speed that a fully pressed person loses, for want of footing.
+        reaction_s: How long a pressed person who has halted takes to set off again. At 0 nobody halts.
     """
 
     format_version: FormatVersion = FORMAT_VERSION
@@ -55,6 +64,18 @@ class Profile(Table):
     wall_buffer_m: Annotated[Number, Field(ge=0, le=0.5)] = 0.15
     keep_urge: Annotated[Number, Field(ge=0, le=3)] = 1.5
     keep: Literal["right", "left"] = "right"
+    corner_urge: Annotated[Number, Field(ge=1, le=6)] = 1.0
+    press_m: Annotated[Number, Field(ge=0, le=0.4)] = 0.0
+    press_below: Annotated[Number, Field(ge=0.05, le=0.5)] = 0.25
+    press_depth_m: Annotated[Number, Field(ge=1, le=20)] = 6.0
+    give_m: Annotated[Number, Field(ge=0, le=MOST_GIVE_M)] = 0.0
+    press_slowing: Annotated[Number, Field(ge=0, le=0.8)] = 0.0
+    reaction_s: Annotated[Number, Field(ge=0, le=3)] = 0.0
+
+    @property
+    def most_give_m(self) -> float:
+        """How far a body can give on each side, which it does only in a crowd that presses."""
+        return self.give_m if self.press_m else 0.0
 
     @field_validator("speed_shares")
     @classmethod

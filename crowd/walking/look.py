@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowd.walking import lanes, state
+from crowd.walking import lanes, press, state
 from crowd.walking.jit import inline
 from crowd.walking.lanes import greater, lesser, load, root, spread, where
 from crowd.walking.lookup import cell_at, column_of, row_of
@@ -41,7 +41,7 @@ def attention(person: Person, rules: Rules) -> float:
 def _window(person: Person, rules: Rules, noticed_m: float) -> tuple[float, float, float, float]:
     """Return a box round everyone who can matter: a rectangle ahead, and a disc of contact."""
     touch = max(person.half_width, person.half_depth) + rules.largest + f32(2) * rules.skin
-    half_length = f32(0.5) * noticed_m + max(touch, f32(BESIDE_M))
+    half_length = f32(0.5) * noticed_m + max(touch + press.LINK_M * f32(rules.press > 0), f32(BESIDE_M))
     half_width = max(touch + rules.intimate, rules.path_width * touch + noticed_m / rules.side_discount)
     x = person.x + f32(0.5) * noticed_m * person.want_x
     y = person.y + f32(0.5) * noticed_m * person.want_y
@@ -72,7 +72,7 @@ def free_distance2(ahead: Lanes, left: Lanes, depth: Lanes, width: Lanes, rules:
 
 
 @inline
-def _press(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes) -> None:
+def _touch(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes) -> None:
     """Add to a person's push, pinch and overlap from the bodies that touch theirs."""
     apart = root(apart2 / determinant)  # 1 where two bodies just touch
     per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
@@ -178,6 +178,13 @@ def is_crossing(others: Others) -> Lanes:
 
 
 @inline
+def is_close_behind(others: Others, depth: Lanes, width: Lanes) -> Lanes:
+    """Tell who is at one's back, and going one's way."""
+    is_near = (abs(others.left) < width) & (others.ahead + depth > -press.LINK_M)
+    return is_near & (others.ahead < 0) & (others.unlike < 0)
+
+
+@inline
 def nearness_of(me: Viewer, others: Others, distance2: Lanes) -> Lanes:
     """Return 1 for someone just ahead, down to 0 at the edge of attention or once passed."""
     return greater(1 - distance2 * me.per_noticed2, 0) * clamp(1 + others.ahead * (1 / PASSED_M), 0, 1)
@@ -212,7 +219,7 @@ def feel_contact(person: Person, others: Others) -> Lanes:
     apart2 = normal_x * others.dx + normal_y * others.dy
     determinant = others.xx * others.yy - others.xy * others.xy
     if lanes.any_of(apart2 < determinant):
-        _press(person, normal_x, normal_y, apart2, determinant)
+        _touch(person, normal_x, normal_y, apart2, determinant)
     return apart2 - ALMOST_TOUCHING * determinant
 
 
@@ -232,13 +239,14 @@ def _plan_next_look(person: Person, almost_touching: bool) -> None:
 
 @inline
 def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np.ndarray) -> None:
-    """Set a person's gaps, steer, push, pinch and overlap from the published state."""
+    """Set a person's gaps, steer, push, pinch, overlap and press from the published state."""
     noticed_m = attention(person, rules)
     me = _viewer(person, rules, noticed_m)
     x0, y0, x1, y1 = _window(person, rules, noticed_m)
     first_column, last_column = column_of(cells, x0), column_of(cells, x1)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
     steer, met, crossed, room = spread(0), spread(person.wary), spread(0), spread(1)
+    behind, held = spread(0), press.held_up(person, rules) if rules.press > 0 else f32(0)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
 
     for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
@@ -264,11 +272,16 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 crossed = greater(crossed, where(crossing, nearness, 0))
                 goes_first = load(seen, state.HELD, slot) > person.held_s + PATIENCE_S
                 gap2 = lesser(gap2, where(crossing & goes_first, distance2, FAR_M))
+            if rules.press > 0:
+                passed = press.passed_on(load(seen, state.PRESSED, slot), 0 - others.ahead, held, rules)
+                behind = greater(behind, where(is_close_behind(others, depth, width), passed, 0))
             steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
             room = lesser(room, feel_contact(person, others))
             slot += lanes.WIDTH
 
     person.steer = lanes.total(steer)
+    if rules.press > 0:
+        person.press_behind = lanes.most(behind)
     person.wary = lanes.most(met) * (1 - lanes.most(crossed))  # a junction has no sides to keep to
     _note_gaps(person, lanes.least(gap2), lanes.least(other_gap2), noticed_m, rules)
     _plan_next_look(person, lanes.any_of(room < 0))

@@ -1,5 +1,6 @@
 """From what people see to a step: speed, sidestep, shoulders and contact, for eight people at once."""
 
+from crowd.walking import press
 from crowd.walking.jit import inline
 from crowd.walking.lanes import any_of, greater, lesser, root, spread, where
 from crowd.walking.state import Cells, Lanes, Person, Rules, f32
@@ -42,7 +43,7 @@ def shape_of(person: Person, skin: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     Two bodies then touch where d' M^-1 d = 1, with M = (r1 + r2)(S1 / r1 + S2 / r2). This never misses
     a true overlap, and is exact for like bodies that face alike.
     """
-    across, deep = person.half_width + skin, person.half_depth + skin
+    across, deep = person.half_width + (skin - person.given), person.half_depth + (skin - person.given)
     radius = f32(0.5) * (across + deep)
     base, extra = across * across / radius, f32(2) * (deep - across)
     fx, fy = person.face_x, person.face_y
@@ -80,10 +81,19 @@ def not_pressing(person: Person, ahead: Lanes, left: Lanes) -> Lanes:
 
 
 @inline
+def following_share(person: Person, rules: Rules) -> Lanes:
+    """Return the share of free speed that those whom one follows, and any press from behind, allow."""
+    if rules.press > 0:
+        press.yield_to_press(person, rules, NOT_QUITE_ZERO)
+        return hall_speed(press.usable_gap(person, rules), rules) * press.footing(person, rules)
+    return hall_speed(person.gap, rules)
+
+
+@inline
 def speed_share(person: Person, rules: Rules) -> Lanes:
     """People stop behind someone they follow, but only slow to a shuffle for anyone else."""
     passing = greater(hall_speed(person.other_gap * rules.oncoming_scale, rules), SHUFFLE)
-    share = lesser(hall_speed(person.gap, rules), where(person.other_gap < rules.sight, passing, 1))
+    share = lesser(following_share(person, rules), where(person.other_gap < rules.sight, passing, 1))
     if any_of(person.queuing > 0):  # those who wait before a full stop leave room for others to get through
         waiting = hall_speed(lesser(person.gap, person.other_gap) - QUEUING_ROOM_M, rules)
         share = where(person.queuing > 0, lesser(share, waiting * (1 - person.halted)), share)

@@ -25,11 +25,13 @@ NUMBERS = (
     "radius",
     "want_x",  # the wanted direction, a unit vector
     "want_y",
+    "pressed",  # 0 to 1: see `press`
     # The body.
     "face_x",  # the way the chest faces, a unit vector
     "face_y",
     "half_width",
     "half_depth",
+    "given",  # how far each half-axis has given under the press
     "twist",  # 0 with shoulders square to the wanted direction, 1 side-on
     # The walk.
     "crowded",  # 1 for someone who has lately been slowed by others
@@ -48,6 +50,7 @@ NUMBERS = (
     "lost_s",  # delay so far
     "held_s",  # the same, fading over minutes
     "backing",  # the speed at which one backs out of a wedge
+    "reacting_s",  # how much longer one takes to set off after a halt
     "resting",  # 1 during a stop, or a delay at the start
     "queuing",  # 1 while waiting before a full stop
     "halted",  # 1 at the front of that queue
@@ -64,6 +67,7 @@ NUMBERS = (
     "push_y",
     "pinch",  # overlap at the shoulders, summed over both sides
     "overlap",  # the deepest overlap
+    "press_behind",  # the strongest press that a follower passes on
     "next_look_s",  # how long until the next
 )
 WHOLE_NUMBERS = (

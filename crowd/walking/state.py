@@ -34,6 +34,13 @@ class Rules(NamedTuple):
     oncoming_scale: f32
     wall_buffer: f32
     keep_urge: f32
+    corner_urge: f32
+    press: f32
+    press_below: f32
+    per_press_depth: f32
+    give: f32
+    hindrance: f32
+    reaction: f32
     skin: f32  # added to each half-axis, so that bodies part just before they touch
     largest: f32  # the longest half-axis of anyone
     seed: np.uint64
@@ -60,7 +67,7 @@ class Index(NamedTuple):
     listed: np.ndarray  # scratch: a row number for each person
 
 
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, SEEN_ROWS = range(11)
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, PRESSED, SEEN_ROWS = range(12)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side

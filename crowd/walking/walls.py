@@ -51,6 +51,7 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
     """Set a person's urge away from walls, and note the nearest."""
     tile, nearest, person.wall = u32(person.tile), f32(np.inf), NOBODY
     from_left = from_right = brush_left = brush_right = f32(0)
+    left = right = (f32(np.inf), False)  # each side's nearest point, and whether it is a corner
     for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
         number = ground.wall_list[u32(entry)]
         wall = ground.walls[u32(number)]
@@ -71,6 +72,12 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
         urge = min(max(f32(1) - clearance / max(rules.wall_buffer, MARGIN_M), f32(0)), f32(1)) * leftward
         # The strongest from each side, so that a wall drawn in many pieces urges no harder.
         from_right, from_left = max(from_right, urge), min(from_left, urge)
+        # The end of a piece of straight wall is never nearer than the next piece, so it makes no corner.
+        point = (distance + ON_THE_LINE_M * f32(at_corner), at_corner)
+        if leftward > 0:
+            right = point if point[0] < right[0] else right
+        else:
+            left = point if point[0] < left[0] else left
         if clearance < rules.skin:
             person.overlap, person.next_look_s = max(person.overlap, -clearance), f32(0)
             brush = (rules.skin - clearance) * leftward
@@ -82,7 +89,10 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
         * min(rules.dt / SHORTEST_LOOK_S, f32(1))
         * min(brush_left + max(-pushed_left, f32(0)), brush_right + max(pushed_left, f32(0)))
     )
-    person.wall_steer = WALL_URGE * (from_left + from_right)
+    person.wall_steer = WALL_URGE * (
+        from_left * (rules.corner_urge if left[1] else f32(1))
+        + from_right * (rules.corner_urge if right[1] else f32(1))
+    )
 
 
 @inline

@@ -15,7 +15,7 @@ def command(
         Option(metavar="NAME", help="A profile's name or file. [default: each crowd's own profile]"),
     ] = None,
     against: Annotated[
-        list[str] | None, Option(metavar="CROWD", help="lab or makkah. May be repeated. [default: both]")
+        list[str] | None, Option(metavar="CROWD", help="lab, makkah or hajj. May be repeated. [default: all]")
     ] = None,
     seed: Annotated[int, Option(help="The shipped profiles were fitted with 1.")] = 2,
     workers: Workers = None,
@@ -33,7 +33,7 @@ def command(
     chosen = None if profile is None else load_profile(profile)
     output_folder(out)
     checks = validate(
-        chosen, against or list(CROWDS), seed=seed, workers=workers, scheduler=scheduler, stage=progress_bar
+        chosen, against or None, seed=seed, workers=workers, scheduler=scheduler, stage=progress_bar
     )
     pages.write_validation(checks, out, seed, report)
     for check in checks:
