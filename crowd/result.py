@@ -17,8 +17,9 @@ from crowd.scenario.schema import Scenario
 FORMAT_VERSION = 1
 PACKAGES = ("crowd", "mesa", "numba", "numpy", "scipy", "shapely", "pandas")
 TABLES = ("timeline", "people", "maps", "snapshot")
+STREETS_FILE = "streets.parquet"  # only some runs have one
 # Files of an earlier run in the same folder, which a new one must not leave beside its own.
-STALE_FILES = ("trajectories.parquet", "report.html", "figures/*.png", "figures/*.svg")
+STALE_FILES = ("trajectories.parquet", "report.html", "figures/*.png", "figures/*.svg", STREETS_FILE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Result:
         snapshot: Everyone's ellipse when the site was about its most crowded.
         notes: The limits and assumptions that a reader must know.
         timings: Wall-clock seconds, and the number of agent-steps.
+        streets: Density and speed along each street, over time. Empty if the run watched none.
     """
 
     scenario: Scenario
@@ -45,6 +47,7 @@ class Result:
     snapshot: pd.DataFrame
     notes: tuple[str, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
+    streets: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def save(self, folder: str | Path) -> None:
         """Write the result's files."""
@@ -53,6 +56,11 @@ class Result:
         for name in TABLES:
             with atomic.replacing(folder / f"{name}.parquet") as scratch:
                 getattr(self, name).to_parquet(scratch, index=False)
+        if len(self.streets):
+            with atomic.replacing(folder / STREETS_FILE) as scratch:
+                self.streets.to_parquet(scratch, index=False)
+        else:
+            (folder / STREETS_FILE).unlink(missing_ok=True)
         manifest = {
             "format_version": FORMAT_VERSION,
             "scenario": self.scenario.to_dict(),
@@ -86,11 +94,20 @@ def load_result(folder: str | Path) -> Result:
             na_values=[""],
         )
         tables = {name: pd.read_parquet(folder / f"{name}.parquet") for name in TABLES}
+        streets = (
+            pd.read_parquet(folder / STREETS_FILE) if (folder / STREETS_FILE).exists() else pd.DataFrame()
+        )
     except (OSError, KeyError, json.JSONDecodeError) as error:
         raise InputError(f"{folder}: not the folder of a finished run ({error}).") from error
     scenario = load_scenario(manifest["scenario"])
     names = {atomic.as_text(observer.name): observer.name for observer in scenario.observers}
     observations["observer"] = observations["observer"].replace(names)
     return Result(
-        scenario, summary, observations, **tables, notes=tuple(manifest["notes"]), timings=manifest["timings"]
+        scenario,
+        summary,
+        observations,
+        **tables,
+        notes=tuple(manifest["notes"]),
+        timings=manifest["timings"],
+        streets=streets,
     )

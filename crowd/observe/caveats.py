@@ -7,6 +7,8 @@ import pandas as pd
 
 from crowd.observe.dependable import dependable
 from crowd.observe.drawing_faults import drawing_faults
+from crowd.observe.flow_summary import flow_notes
+from crowd.observe.jams import Findings
 from crowd.observe.queues import still_overloaded
 from crowd.scenario.base import place
 from crowd.scenario.bodies import DEFAULT_KIND
@@ -20,12 +22,18 @@ JAMMED_PER_M2 = 2.5  # for a whole minute
 
 
 def caveats(
-    scenario: Scenario, world: World, summary: dict[str, Any], observations: pd.DataFrame, maps: pd.DataFrame
+    scenario: Scenario,
+    world: World,
+    summary: dict[str, Any],
+    observations: pd.DataFrame,
+    maps: pd.DataFrame,
+    flow: Findings,
 ) -> tuple[str, ...]:
     """Return sentences, with the most pressing first."""
     return (
         *_unsettled(scenario, summary),
         *_outcome(summary),
+        *flow_notes(flow),
         *drawing_faults(scenario, world),
         *_beyond_the_data(scenario, summary, observations, maps),
         *scenario.profile.limits,
@@ -97,6 +105,8 @@ def _beyond_the_data(
             f"Counted over walkable ground, density reached {densest:.1f} /m². Local density reads lower "
             "between close walls, so its peak and the time above 4 /m² understate this run."
         )
+    if scenario.streets and not scenario.output.maps:
+        yield "The streets were not watched, since they use the maps' samples. Set output.maps = true."
     free_m_min = 60 * profile.free_speed_m_s
     best = sum(free_m_min <= limit for limit in standard.speed_m_min or ())
     if best >= GRADES.index("D") and len(observations):

@@ -10,7 +10,10 @@ import pandas as pd
 from crowd.observe import measures
 from crowd.observe.cameras import Cameras
 from crowd.observe.caveats import caveats
-from crowd.observe.maps import Maps
+from crowd.observe.exposure import Exposure
+from crowd.observe.flow_summary import flow_fields
+from crowd.observe.jams import Jams
+from crowd.observe.maps import SAMPLE_S, Maps
 from crowd.observe.queues import Queues
 from crowd.observe.second import Second
 from crowd.observe.stalls import Stalls
@@ -40,7 +43,7 @@ TIMELINE = (
 
 
 class Instruments:
-    """A run's observers, maps, stall and queue detectors, timeline and trajectory file."""
+    """A run's observers, maps, detectors of stalls, queues and breakdown, timeline and trajectory file."""
 
     _last: Second
 
@@ -49,6 +52,8 @@ class Instruments:
         people = len(roster)
         self.cameras = Cameras(scenario, world.layout, people)
         self._maps = Maps(world.layout, world.coarse, scenario.standard) if scenario.output.maps else None
+        self._exposure = Exposure(people, SAMPLE_S)
+        self._jams = Jams(scenario, world, roster)
         self._stalls = Stalls(world.layout, world.barriers, people)
         self.queues = Queues(scenario, world.layout, roster["source"])
         self._timeline: list[tuple[float, ...]] = []
@@ -70,8 +75,9 @@ class Instruments:
             self.cameras.record(second.movement)
             if self._trajectories:
                 self._trajectories.record(second.movement, is_last=time_s >= self._scenario.duration_s)
-            if self._maps:
-                self._maps.record(time_s, second.stayers)
+            if self._maps and (densities := self._maps.record(time_s, second.stayers)) is not None:
+                self._exposure.record(second.stayers.people.column("id"), densities)
+                self._jams.record(second, densities)
         self._stalls.record(time_s, people, second.holding)
         self.queues.record(second)
         density = self._maps.density_now if self._maps and time_s else math.nan
@@ -113,7 +119,10 @@ class Instruments:
         summary = measures.summary(
             scenario, last, people, timeline, self._stalls, self.queues.overload(people)
         )
-        summary |= self._maps.measures() if self._maps else {}
+        flow = self._jams.findings()
+        if self._maps:
+            summary |= self._maps.measures() | self._exposure.measures() | flow_fields(flow)
+            people = people.assign(**self._exposure.columns(len(people)))
         # A site that has cleared stays empty, so its remaining intervals are known.
         observations = self.cameras.table(math.ceil(scenario.duration_s) if last.cleared else last.time_s)
         maps = self._maps.table(last.cleared) if self._maps else pd.DataFrame()
@@ -125,7 +134,8 @@ class Instruments:
             people=people,
             maps=maps,
             snapshot=self.ellipses(self._fullest).assign(time_s=self._fullest_s),
-            notes=caveats(scenario, self._world, summary, observations, maps),
+            notes=caveats(scenario, self._world, summary, observations, maps, flow),
+            streets=self._jams.table(flow),
         )
 
 

@@ -18,7 +18,7 @@ from crowd.walking.state import Cells, f32
 from crowd.walking.walkers import Walkers
 
 HALL_ZONES = ("intimate", "personal_close", "personal_far", "social_close", "social_far", "public")
-CRUSH_WARNING_PER_M2 = 4.0
+PRESSURE_FROM_PER_M2 = 4.0  # in a looser crowd, velocities differ because people walk round each other
 MIN_SQUARE_M2 = 0.02
 TRODDEN_SHARE = 1 / 30  # of the time spent in the nine squares round it
 MINUTE_S = 60
@@ -34,6 +34,7 @@ class Maps:
     Attributes:
         density_now: The highest local density at the last sample.
         peak: The highest local density so far, its time, and its x and y in the scenario's coordinates.
+        peak_pressure: The highest crowd pressure so far.
     """
 
     def __init__(self, layout: Layout, coarse: CoarseGrid, standard: Standard) -> None:
@@ -44,25 +45,28 @@ class Maps:
         self._minute: deque[np.ndarray] = deque()  # everyone's cell, at each sample of the last minute
         self._minute_heads = np.zeros((len(coarse.area_m2), 2), dtype=np.int32)  # their sum, and its highest
         self._limits = np.array([standard.density_limits_per_m2, HALL_DISTANCES_M])
-        self._person_s = np.zeros((3, len(GRADES)), dtype=np.int64)  # by grade, by zone, and over 4 /m²
+        self._person_s = np.zeros((2, len(GRADES)), dtype=np.int64)  # by grade, and by zone
         self._seconds = 0
-        self.density_now = 0.0
+        self.density_now = self.peak_pressure = 0.0
         self.peak = (0.0, 0, math.nan, math.nan)
 
-    def record(self, time_s: int, walkers: Walkers) -> None:
-        """Take a sample if one is due."""
+    def record(self, time_s: int, walkers: Walkers) -> np.ndarray | None:
+        """Take a sample if one is due, and return everyone's local density in it."""
         if (time_s - 1) % SAMPLE_S:
-            return
+            return None
         people, rules = walkers.people, walkers.rules
         self.density_now = 0.0
+        measures = np.empty((people.size, around.MEASURES), dtype=f32)
         if people.size:
             walkers.refresh(skin_m=0)
             walkers.publish()
             in_full = (time_s - 1) % FULL_SAMPLE_S == 0 or not self._person_s[1].any()
             if in_full:
                 walkers.share(publish_velocities, walkers.cells, walkers.index)
-            measures = np.empty((people.size, around.MEASURES), dtype=f32)
             walkers.share(around.survey, rules, walkers.cells, walkers.index, in_full, measures)
+            if in_full:
+                measures[:, around.PRESSURE] *= measures[:, around.LOCAL_DENSITY] > PRESSURE_FROM_PER_M2
+                self.peak_pressure = max(self.peak_pressure, float(measures[:, around.PRESSURE].max()))
             sums = (self._layers, self._person_s)
             densest = _add(
                 people, walkers.index.cell[0], measures, in_full, self._block_m2, self._limits, *sums
@@ -73,17 +77,18 @@ class Maps:
                 self.peak = (self.density_now, time_s, float(x), float(y))
         self._seconds += SAMPLE_S
         self._roll_minute(walkers.index.cell[0][: people.size].copy())
+        return measures[:, around.LOCAL_DENSITY]
 
     def measures(self) -> dict[str, float]:
         """Return the planning measures that come from these samples."""
-        by_grade, samples, (_, crushed, *_) = (self._person_s / MINUTE_S).tolist()
+        by_grade, samples = (self._person_s / MINUTE_S).tolist()
         by_zone = [sum(by_grade) * count / (sum(samples) or 1) for count in samples]
         return {
             "peak_local_density_per_m2": self.peak[0],
             "peak_at_s": self.peak[1],
             "peak_x": self.peak[2],
             "peak_y": self.peak[3],
-            "person_min_above_4_per_m2": crushed,
+            "peak_pressure_per_s2": self.peak_pressure,
             **{f"person_min_los_{grade.lower()}": time for grade, time in zip(GRADES, by_grade, strict=True)},
             **{f"person_min_hall_{zone}": time for zone, time in zip(HALL_ZONES, by_zone, strict=True)},
         }
@@ -183,7 +188,6 @@ def _add(
         )
         layer[PEAK_DENSITY] = max(layer[PEAK_DENSITY], density)
         person_s[0, _rank(own[around.BLOCK_HEADS], limits[0], block_m2[square])] += SAMPLE_S
-        person_s[2, int(density > CRUSH_WARNING_PER_M2)] += SAMPLE_S
         if in_full:
             layer[PRESSURE] += own[around.PRESSURE]
             layer[PRESSURE_SAMPLES] += 1

@@ -66,9 +66,9 @@ class Queues:
         if second.time_s % SAMPLE_S or self._layout.period_m:
             return
         people, waiting = second.people, second.counts.waiting
-        ease, held = _ease(people), np.zeros(people.size, dtype=bool)
+        ease, held = ease_of(people), np.zeros(people.size, dtype=bool)
         if (ease < HELD_EASE).any():
-            _, patch = np.unique(_patch_of(_pairs(people, "x", "y")), return_inverse=True)
+            _, patch = np.unique(patch_of(_pairs(people, "x", "y")), return_inverse=True)
             held = (np.bincount(patch, ease) < HELD_EASE * np.bincount(patch))[patch]
             held &= people.column("ground_pace") > 0
         self.held = people.take(np.flatnonzero(held))
@@ -143,7 +143,7 @@ class Queues:
 
 def head_of(held: People, waiting: int) -> np.ndarray | None:
     """Return the head of a queue, or None if it is mostly of those `waiting` to enter a full street."""
-    if not held.size or (held.size <= waiting and _ease(held).mean() >= DEEP_EASE):
+    if not held.size or (held.size <= waiting and ease_of(held).mean() >= DEEP_EASE):
         return None
     return _head(_pairs(held, "x", "y"), _pairs(held, "want_x", "want_y"), held.column("leg"))
 
@@ -163,8 +163,8 @@ def _chance(arrivals: float) -> float:
     return CHANCE_SD * math.sqrt(arrivals)
 
 
-def _ease(people: People) -> np.ndarray:
-    """Those who stand by choice count as at ease: threading a way through them is no queue."""
+def ease_of(people: People) -> np.ndarray:
+    """Return shares of free speed. Who stands by choice is at ease: threading past them is no queue."""
     pace = people.column("ground_pace")
     return np.divide(people.column("ease"), pace, out=np.ones_like(pace), where=pace > 0)
 
@@ -173,7 +173,8 @@ def _pairs(people: People, *names: str) -> np.ndarray:
     return np.column_stack([people.column(name) for name in names])
 
 
-def _patch_of(points: np.ndarray) -> np.ndarray:
+def patch_of(points: np.ndarray) -> np.ndarray:
+    """Return a number for the square of PATCH_M that each point is in."""
     x, y = (np.floor(points / PATCH_M).astype(np.int64) + _ROW // 2).T
     return x * _ROW + y
 
@@ -182,7 +183,7 @@ def _head(points: np.ndarray, wants: np.ndarray, legs: np.ndarray) -> np.ndarray
     """Follow each slow patch to the next in its people's way, and return where most of them end."""
     legs = legs.astype(np.int64) * _ROW**2
     keys, first, patch, sizes = np.unique(
-        legs + _patch_of(points), return_index=True, return_inverse=True, return_counts=True
+        legs + patch_of(points), return_index=True, return_inverse=True, return_counts=True
     )
     centres, ways = (
         np.column_stack([np.bincount(patch, axis) / sizes for axis in values.T]) for values in (points, wants)
@@ -190,7 +191,7 @@ def _head(points: np.ndarray, wants: np.ndarray, legs: np.ndarray) -> np.ndarray
     ways /= np.maximum(np.hypot(*ways.T), 1e-9)[:, None]
     following = own = np.arange(len(keys))
     for patches_on in (2, 1, 0.6):  # the nearest counts, and the furthest leaps a gap
-        ahead = legs[first] + _patch_of(centres + patches_on * PATCH_M * ways)
+        ahead = legs[first] + patch_of(centres + patches_on * PATCH_M * ways)
         found = np.minimum(np.searchsorted(keys, ahead), len(keys) - 1)
         following = np.where((keys[found] == ahead) & (found != own), found, following)
     for _ in range(len(keys).bit_length()):

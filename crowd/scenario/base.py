@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 FORMAT_VERSION = 1
 MAX_DURATION_S = 7 * 86_400
 MAX_COORDINATE_M = 1e9
+MAX_POLYLINE_M = 20_000
 
 
 class Table(BaseModel):
@@ -63,6 +64,11 @@ def as_line(value: Any) -> shapely.Geometry:
     return _parse(value) if isinstance(value, str) else shapely.LineString([value[:2], value[2:]])
 
 
+def as_polyline(value: Any) -> shapely.Geometry:
+    """Return the line of `[x0, y0, x1, y1]`, `[[x, y], ...]` or WKT."""
+    return as_line(value) if isinstance(value, str) or is_number(value[0]) else shapely.LineString(value)
+
+
 def place(x: float, y: float) -> str:
     """Return a position as messages give it."""
     return f"({x:.2f}, {y:.2f})"
@@ -104,5 +110,22 @@ def _line(value: Any) -> Any:
     return value
 
 
+def _polyline(value: Any) -> Any:
+    if isinstance(value, list | tuple) and any(isinstance(point, list | tuple) for point in value):
+        is_point = (isinstance(at, list | tuple) and len(at) == 2 and all(map(is_number, at)) for at in value)
+        if len(value) < 2 or not all(is_point):
+            raise ValueError("give two or more points of finite numbers, as [[0, 0], [40, 0], [40, 30]]")
+        value = tuple((float(x), float(y)) for x, y in value)
+    else:
+        value = _box_or_text(value)
+    shape = as_polyline(value)
+    if shape.geom_type != "LineString" or not 1 <= shape.length <= MAX_POLYLINE_M:
+        raise ValueError(f"a centre line is one LINESTRING, from 1 to {MAX_POLYLINE_M:,.0f} m long")
+    if not shape.is_simple:
+        raise ValueError("the line crosses or retraces itself; give its points in order along the street")
+    return value
+
+
 Area = Annotated[Any, PlainValidator(_area)]
 Line = Annotated[Any, PlainValidator(_line)]
+Polyline = Annotated[Any, PlainValidator(_polyline)]

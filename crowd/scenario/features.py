@@ -1,4 +1,4 @@
-"""A scenario's exits, waypoints, gates, zones and observers."""
+"""A scenario's exits, waypoints, gates, zones, observers and streets."""
 
 from typing import Annotated, Self
 
@@ -12,6 +12,7 @@ from crowd.scenario.base import (
     NotNegative,
     Number,
     Period,
+    Polyline,
     Positive,
     Table,
     Whole,
@@ -118,3 +119,11 @@ class Observer(Table):
     line: Line
     interval_s: Annotated[Whole, Field(ge=1, le=MAX_DURATION_S)] = 60
     start_s: Annotated[Whole, Field(ge=0, le=MAX_DURATION_S)] = 0
+
+
+class Street(Table):
+    """The ground within half of `width_m` of a centre line, of which a run makes a space-time diagram."""
+
+    name: Name
+    line: Polyline
+    width_m: Annotated[Number, Field(ge=0.5, le=200)]

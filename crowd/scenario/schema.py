@@ -13,7 +13,7 @@ from crowd.scenario import base
 from crowd.scenario.base import Area, FormatVersion, Name, Number, Period, Positive, Table, Whole
 from crowd.scenario.bodies import KINDS, Kind
 from crowd.scenario.clock import DAY_S, since_midnight_s
-from crowd.scenario.features import Exit, Gate, Observer, Waypoint, Zone
+from crowd.scenario.features import Exit, Gate, Observer, Street, Waypoint, Zone
 from crowd.scenario.profile import Profile
 from crowd.scenario.sources import Source
 from crowd.service.standards import Standard
@@ -22,8 +22,9 @@ MAX_EXTENT_M = 8000.0  # positions are float32 about the centre, which then reso
 MIN_PERIOD_M = 5.0
 MAX_GATES = 64  # a person's permits are the bits of one integer
 MAX_FEATURES = 250
+MAX_STREETS = 16
 PERIODIC_DIRECTIONS = ("+x", "-x")
-NAMED_LISTS = ("kinds", "exits", "waypoints", "sources", "gates", "zones", "observers")
+NAMED_LISTS = ("kinds", "exits", "waypoints", "sources", "gates", "zones", "observers", "streets")
 
 
 class Corridor(Table):
@@ -101,6 +102,7 @@ class Scenario(Table):
     gates: Annotated[tuple[Gate, ...], Field(max_length=MAX_GATES)] = ()
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_FEATURES)] = ()
     observers: Annotated[tuple[Observer, ...], Field(max_length=MAX_FEATURES)] = ()
+    streets: Annotated[tuple[Street, ...], Field(max_length=MAX_STREETS)] = ()
     output: Output = Output()
 
     @field_validator("dt_s")

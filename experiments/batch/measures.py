@@ -49,6 +49,17 @@ MEASURES = {
     "peak_local_density_per_m2": Measure("Peak local density", "/m²", 2, needs_maps=True),
     CROWDED: Measure("Time at grade F", "person-min", 0, needs_maps=True),
     "person_min_above_4_per_m2": Measure("Time above 4 /m²", "person-min", needs_maps=True),
+    "person_min_above_5_per_m2": Measure("Time above 5 /m²", "person-min", needs_maps=True),
+    "person_min_above_6_per_m2": Measure("Time above 6 /m²", "person-min", needs_maps=True),
+    **{
+        name: Measure(f"{label} above {level} /m²", unit, 0, needs_maps=True)
+        for level in (4, 5, 6)
+        for name, label, unit in (
+            (f"people_above_{level}_per_m2", "People ever", "people"),
+            (f"longest_spell_above_{level}_per_m2_s", "Longest spell", "s"),
+        )
+    },
+    "peak_pressure_per_s2": Measure("Peak crowd pressure", "/s²", 3, needs_maps=True),
     "person_min_hall_intimate": Measure("Time at intimate distance", "person-min", 0, needs_maps=True),
 }
 

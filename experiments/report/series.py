@@ -27,6 +27,13 @@ def by_observer(result: Result, firm: bool = False) -> list[tuple[str, pd.DataFr
     return sorted(named, key=lambda group: -group[1][f"edie_{columns.DENSITY}"].max())
 
 
+def by_street(result: Result) -> list[tuple[str, pd.DataFrame]]:
+    """Return each street's name and rows, starting with those of the breakdown and the waves."""
+    groups = result.streets.groupby("street", sort=False, observed=True) if len(result.streets) else ()
+    first = [result.summary.get(f"{key}_street") for key in ("breakdown", "waves")]
+    return sorted(((str(name), rows) for name, rows in groups), key=lambda group: group[0] not in first)
+
+
 def peaks(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
     """Return at most `most` rows: from each run of consecutive rows, the one where `column` is highest."""
     size = math.ceil(len(table) / most)

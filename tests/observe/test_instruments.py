@@ -54,13 +54,6 @@ def test_time_by_grade_and_hall_zone_adds_up_and_fits_the_density(density, grade
     assert result.maps["area_m2"].sum() == pytest.approx(1200)
 
 
-def test_counterflow_has_more_crowd_pressure_than_one_way_flow():
-    one_way, two_way = (
-        crowd.run(ring(1.5, to=to)).maps["pressure_per_s2"].mean() for to in ("+x", {"+x": 0.5, "-x": 0.5})
-    )
-    assert two_way > 3 * one_way
-
-
 def test_a_gridlock_is_reported_with_its_place_and_time_while_others_walk_on():
     """Two wheelchairs meet in a passage that holds one."""
     scenario = street(30, 6, 240, {"per_min": 30, "area": [0, 2, 4, 6]})

@@ -14,7 +14,8 @@ from experiments.report import clock, five_plots, map_layers, series
 from experiments.report.page import PageFigure
 from experiments.report.run import page as run_report
 from experiments.report.run import tables as run_tables
-from experiments.report.run.findings import percent, stall_warning
+from experiments.report.run.findings import stall_warning
+from experiments.report.run.wording import percent
 
 ROOM = {
     "duration_s": 600,
@@ -86,7 +87,7 @@ def test_the_page_opens_with_findings_and_carries_every_note_and_assumption(resu
     assert all(note in page for note in (*notes, "Demand is &lt;synthetic&gt;."))
     assert page.index("Everyone got through") < page.index("<figure")
     assert 'role="alert"' not in page
-    names = ["site", "observer-1", "people", "grade-map", "maps", "five-plots", "snapshot"]
+    names = ["site", "observer-1", "people", "grade-map", "maps", "street-1", "five-plots", "snapshot"]
     assert re.findall('id="figure-(.*?)"', page) == names
 
 

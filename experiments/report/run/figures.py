@@ -32,7 +32,7 @@ def observer_figure(result: Result, name: str, rows: pd.DataFrame) -> Figure:
     figure = style.new_figure(WIDTH_IN, 7)
     *panels, strip = figure.subplots(4, sharex=True, height_ratios=(3, 3, 3, 1.7))
     middles_s = shown["start_s"] + shown["interval_s"] / 2
-    _time_axis(strip, result)
+    time_axis(strip, result)
     for axes, measure in zip(panels, (columns.FLOW, columns.DENSITY, columns.SPEED), strict=True):
         axes.plot(
             middles_s, shown[measure], ".-", color=style.INK, linewidth=1, markersize=3, label="Video count"
@@ -67,7 +67,7 @@ def timeline_figure(result: Result) -> Figure:
     axes.set(ylabel="People", ylim=(0, max(axes.get_ylim()[1], 1)), title="People over time")
     axes.yaxis.set(major_locator=MaxNLocator(5, integer=True), major_formatter="{x:,.0f}")
     axes.grid(axis="y", color=style.FAINT)
-    _time_axis(axes, result)
+    time_axis(axes, result)
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
@@ -108,7 +108,8 @@ def means_figure(result: Result, area: shapely.Geometry) -> Figure:
     panels, standard = figure.subplots(4 // across, across), result.scenario.standard
     for axes, layer in zip(np.ravel(panels), ("density", "speed", "flow", "pressure"), strict=True):
         layer_key(figure, axes, draw_layer(axes, result.maps, layer, standard, area=area), layer, standard)
-        axes.set_title(LAYERS[layer].title)
+        is_blank = layer == "pressure" and not result.maps[LAYERS[layer].column].any()
+        axes.set_title(LAYERS[layer].title + ": none" * is_blank)
     return figure
 
 
@@ -122,7 +123,8 @@ def _part_letters(axes: Axes) -> None:
             last = letter.get_position()[1]
 
 
-def _time_axis(axes: Axes, result: Result) -> None:
+def time_axis(axes: Axes, result: Result) -> None:
+    """Make the x axis span the run, by the clock if it has one."""
     end_s, start_s = max(result.summary["simulated_s"], 1), clock.start_s(result.scenario)
     tick_s = next((tick for tick in TICKS_S if end_s / tick <= MOST_TICKS), TICKS_S[-1])
     if start_s is None or end_s > clock.DAY_S:

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from crowd.observe.dependable import IS_EXACT
+from crowd.observe.exposure import LEVELS_PER_M2, exposure_fields
 from crowd.observe.queues import still_overloaded
 from crowd.result import Result
 from crowd.service import columns
 from crowd.service.standards import GRADES, HALL_DISTANCES_M
 from experiments.report import series
 from experiments.report.clock import moment, span
+from experiments.report.run.flow import flow_findings
+from experiments.report.run.known_crowd import off_the_curve
+from experiments.report.run.wording import people, percent, spot
 
 MOST_OBSERVERS = 3
 LEAST_QUEUE = 10  # fewer than this are slow for a moment here and there, which is no queue
@@ -26,8 +30,11 @@ def findings(result: Result) -> list[str]:
     return [
         _outcome(result),
         *_overload(result),
+        *flow_findings(result),
+        *_exposure(result),
         *_time_at_grades(result),
         *_observers(result),
+        *off_the_curve(result),
         *_delay(result),
         *_densest(result),
     ]
@@ -40,7 +47,7 @@ def stall_warning(result: Result) -> str | None:
         return None
     return (
         f"The run stalled. From {moment(result.scenario, summary['stall_since_s'], seconds=True)}, "
-        f"{people(summary['stall_people'])} stood jammed at {_spot(summary['stall_x'], summary['stall_y'])}. "
+        f"{people(summary['stall_people'])} stood jammed at {spot(summary['stall_x'], summary['stall_y'])}. "
         "The figures describe a gridlock, not a working layout."
     )
 
@@ -53,23 +60,9 @@ def limits_and_readings(result: Result) -> tuple[list[str], list[str]]:
     return [note for note in result.notes if note not in readings], readings
 
 
-def people(count: int) -> str:
-    """Return "1 person" or "1,200 people"."""
-    return f"{count:,} {'person' if count == 1 else 'people'}"
-
-
-def percent(share: float) -> str:
-    """Return a share that is never rounded to none or to all."""
-    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
-
-
 def person_min_by_grade(result: Result) -> pd.Series:
     """Return the person-minutes at each density grade, which are all 0 if the run kept no maps."""
     return pd.Series({grade: result.summary.get(f"person_min_los_{grade.lower()}", 0) for grade in GRADES})
-
-
-def _spot(x: float, y: float) -> str:
-    return f"x = {x:z.0f} m, y = {y:z.0f} m"
 
 
 def _outcome(result: Result) -> str:
@@ -91,7 +84,7 @@ def _overload(result: Result) -> Iterator[str]:
     if summary.get("overloaded_since_s") is None or summary["status"] == "stalled":
         return
     x, y = summary["bottleneck_x"], summary["bottleneck_y"]
-    where = ", ".join(filter(None, [summary["bottleneck_name"], _spot(x, y)]))
+    where = ", ".join(filter(None, [summary["bottleneck_name"], spot(x, y)]))
     since, until = (moment(scenario, summary[f"overloaded_{end}_s"]) for end in ("since", "until"))
     when = f"is overloaded from {since} to the end"
     if not still_overloaded(summary):
@@ -100,6 +93,19 @@ def _overload(result: Result) -> Iterator[str]:
         f"The site {when}: people came faster than they could pass the bottleneck at {where}. The queue grew "
         f"to {people(summary['overloaded_people'])}, counting those who shuffled on in it."
     )
+
+
+def _exposure(result: Result) -> Iterator[str]:
+    sentences = []
+    for level in LEVELS_PER_M2:
+        minutes, count, longest_s = (result.summary.get(name) for name in exposure_fields(level))
+        if minutes:
+            text = f"{minutes:,.{1 if minutes >= 1 else 2}f} person-minutes above {level} persons/m²"
+            # Results of the first release hold the minutes alone.
+            spell = f", the longest unbroken spell being {span(longest_s)}" if longest_s else ""
+            sentences.append(f"{people(count) if count else 'People'} spent {text}{spell}.")
+    if sentences:
+        yield " ".join(sentences)
 
 
 def _time_at_grades(result: Result) -> Iterator[str]:
@@ -172,14 +178,11 @@ def _densest(result: Result) -> Iterator[str]:
     summary = result.summary
     if not summary.get("peak_local_density_per_m2"):
         return
-    text = (
-        f"The tightest spot was at {_spot(summary['peak_x'], summary['peak_y'])}, at "
+    yield (
+        f"The tightest spot was at {spot(summary['peak_x'], summary['peak_y'])}, at "
         f"{moment(result.scenario, summary['peak_at_s'])}: for a moment, "
         f"{summary['peak_local_density_per_m2']:.1f} persons/m² within about a metre."
     )
-    if crushed := summary["person_min_above_4_per_m2"]:
-        text += f" People spent {crushed:,.{1 if crushed >= 1 else 2}f} person-minutes above 4 persons/m²."
-    yield text
     if total := person_min_by_grade(result).sum():
         share = percent(min(summary["person_min_hall_intimate"] / total, 1))
         yield (

@@ -6,6 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from crowd.files import atomic
+from crowd.observe.maps import PRESSURE_FROM_PER_M2
 from crowd.result import Result
 from crowd.service import columns
 from crowd.site.layout import walkable_area
@@ -18,10 +19,12 @@ from experiments.report.replay.player import MOST_BYTES, embed_replay
 from experiments.report.replay.recorder import Recorder
 from experiments.report.run import figures as run_figures
 from experiments.report.run import tables as run_tables
-from experiments.report.run.findings import findings, limits_and_readings, people, percent, stall_warning
+from experiments.report.run.findings import findings, limits_and_readings, stall_warning
+from experiments.report.run.street_figure import street_figure
+from experiments.report.run.wording import people, percent
 
 MOST_PAGE_BYTES = 14_500_000
-MOST_PLOTTED = 4  # observers; the table and observations.csv have them all
+MOST_PLOTTED = 4  # observers, and streets; the run's files have them all
 
 
 def write_report(result: Result, folder: str | Path, recorder: Recorder | None = None) -> Path:
@@ -46,6 +49,7 @@ def write_report(result: Result, folder: str | Path, recorder: Recorder | None =
             "percent": percent,
             "figures": figures,
             "plotted": [shown for name, shown in figures.items() if name.startswith("observer")],
+            "streets": [shown for name, shown in figures.items() if name.startswith("street")],
         }
         page = render_page("run.html", replay=None, **values)
         if recorder and result.summary["entered"]:
@@ -85,8 +89,16 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure, str]]:
             "maps",
             run_figures.means_figure(result, area),
             "Means over the whole run. Crowd pressure is local density (within about 1 m) times the "
-            "variance of velocity among the people there. Opposing streams raise it at any density: use it "
-            "to compare options, never as a verdict of safety.",
+            f"variance of velocity among the people there. {_pressure_counts(result)} Use it to compare "
+            "options, never as a verdict of safety.",
+        )
+    for number, (name, rows) in enumerate(series.by_street(result)[:MOST_PLOTTED], 1):
+        yield (
+            f"street-{number}",
+            street_figure(result, name, rows, area),
+            f"Density and speed along '{name}', across its whole width. Grey has nobody in it. A queue is "
+            "a dark wedge that grows back from its bottleneck, and stop-and-go waves are stripes that "
+            "slope against the way people walk.",
         )
     counted = series.counted(result)
     if counted[columns.SPEED].notna().any():
@@ -104,3 +116,9 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure, str]]:
             snapshot_figure(result.snapshot, area, top_speed_m_s(scenario), title),
             "The site at about its fullest. Each ellipse is a body, to scale.",
         )
+
+
+def _pressure_counts(result: Result) -> str:
+    if "peak_pressure_per_s2" not in result.summary:  # a result of the first release
+        return "Opposing streams raise it at any density."
+    return f"It counts as zero wherever local density is {PRESSURE_FROM_PER_M2:g} persons/m² or less."

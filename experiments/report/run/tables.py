@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pandas as pd
 
+from crowd.observe.exposure import LEVELS_PER_M2, exposure_fields
 from crowd.observe.maps import HALL_ZONES
 from crowd.result import Result
 from crowd.service import columns
@@ -12,7 +13,8 @@ from crowd.service.standards import GRADES, HALL_DISTANCES_M, STANDARDS
 from experiments.report import series
 from experiments.report.clock import span
 from experiments.report.page import MISSING, number
-from experiments.report.run.findings import percent, person_min_by_grade
+from experiments.report.run.findings import person_min_by_grade
+from experiments.report.run.wording import percent
 
 Rows = list[list[str]]
 
@@ -65,6 +67,16 @@ def grade_rows(result: Result) -> Rows:
     """Return the time that people spent at each density grade."""
     ranges = _ranges(result.scenario.standard.density_limits_per_m2)
     return _time_rows(list(GRADES), ranges, person_min_by_grade(result))
+
+
+def exposure_rows(result: Result) -> Rows:
+    """Return the time, the people and the longest spell above each level of local density."""
+    found = {level: [result.summary.get(name) for name in exposure_fields(level)] for level in LEVELS_PER_M2}
+    return [
+        [f"Above {level} /m²", number(minutes, 1), number(count), span(longest_s)]
+        for level, (minutes, count, longest_s) in found.items()
+        if longest_s is not None
+    ]
 
 
 def hall_rows(result: Result) -> Rows:

@@ -1,0 +1,148 @@
+"""Finds where and when flow broke down in a stretch of a street, and whether its bottleneck lost capacity."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import find_objects, label
+
+from crowd.observe.maps import MINUTE_S, SAMPLE_S
+from crowd.observe.space_time import Stretch
+from crowd.observe.strip import CROSSINGS, DENSITY_SUM
+
+PACKED_PER_M2 = 5.5  # of local density, above which flow collapsed at the Jamarat in 2006
+MINUTE = MINUTE_S // SAMPLE_S  # rows
+LEAST_PACKED = MINUTE // 2
+BEFORE = AFTER = 5 * MINUTE
+LEAST_FALL = 0.1
+COLLAPSE = 0.25  # a jam that is not packed has broken down if its head passes this much less than it did
+CHANCE_SD = 2.0  # of a minute's count, since the best of several minutes is a lucky one
+PAST_THE_HEAD_M = 5.0
+TWO_WAY = 0.2  # of a jam's people, going against the rest
+STILL_SEEN = 0.9  # of those who passed the head. Further on, they have turned off or left
+
+
+@dataclass(frozen=True)
+class Fall:
+    """People a minute across the street: in its best minute before, and on average afterwards."""
+
+    before: float
+    after: float
+
+    @property
+    def share(self) -> float:
+        """How much of the flow was lost, or 0 if that is little or may be chance."""
+        lost = self.before - self.after
+        is_real = lost > max(LEAST_FALL * self.before, CHANCE_SD * math.sqrt(max(self.before, 1)))
+        return min(lost / self.before, 1.0) if is_real else 0.0
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """Flow that fell at (x, y) from `since_s`, in a crowd of `density_per_m2`.
+
+    Attributes:
+        discharge: The flow just past the jam's head. None if the jam was too short to tell.
+        head: The slice at whose first edge that was counted.
+    """
+
+    since_s: int
+    x: float
+    y: float
+    density_per_m2: float
+    flow: Fall
+    discharge: Fall | None
+    head: int
+    demand_per_min: float | None = None
+
+
+def find_breakdown(stretch: Stretch) -> Breakdown | None:
+    """Return the first breakdown: a packed jam in which flow fell, or any jam whose discharge collapsed.
+
+    Flow falls in every queue, to what its bottleneck passes, so that alone is no breakdown.
+    """
+    jams, _ = label(stretch.jammed)
+    found = []
+    for number, (rows, _) in enumerate(find_objects(jams), 1):
+        if rows.stop - rows.start >= MINUTE:
+            jam = jams == number
+            found.append(_packed(stretch, jam) or _collapsed(stretch, jam))
+    return min(filter(None, found), key=lambda breakdown: breakdown.since_s, default=None)
+
+
+def _packed(stretch: Stretch, jam: np.ndarray) -> Breakdown | None:
+    density = stretch.mean(DENSITY_SUM)
+    packed = jam & (density >= PACKED_PER_M2)
+    packed &= packed.sum(axis=0) >= LEAST_PACKED
+    places = np.flatnonzero(packed.any(axis=0))
+    # Beside the head, the street never carried more than the bottleneck: the fall may show further back.
+    for place in places[np.argsort(packed.argmax(axis=0)[places], kind="stable")]:
+        onset = int(packed[:, place].argmax())
+        flow = _fall(stretch, place, onset, packed[:, place], LEAST_PACKED)
+        if flow and flow.share:
+            first = int(packed.any(axis=1).argmax())
+            head, at_head = _head(stretch, jam, first)
+            densest = float(density[onset : onset + AFTER, place].max())
+            discharge = _fall(stretch, head, first, at_head, MINUTE)
+            x, y = stretch.centres[place].tolist()
+            return Breakdown(stretch.time_s(onset), x, y, densest, flow, discharge, head)
+    return None
+
+
+def _collapsed(stretch: Stretch, jam: np.ndarray) -> Breakdown | None:
+    rows = np.flatnonzero(jam.any(axis=1))
+    for start in range(rows[0], rows[-1] - MINUTE + 2, MINUTE // 2):
+        head, at_head = _head(stretch, jam, start)
+        flow = _fall(stretch, head, start, at_head, MINUTE)
+        if not flow or flow.share < COLLAPSE:
+            continue
+        is_low = _minutes(stretch.tallies[:, CROSSINGS, head]) < (flow.before + flow.after) / 2
+        onset = start + int(is_low[max(start - MINUTE // 2, 0) :].argmax())
+        during = np.s_[onset : onset + AFTER]
+        density = (stretch.mean(DENSITY_SUM) * jam)[during]
+        place = int(density.sum(axis=0).argmax())
+        x, y = stretch.centres[place].tolist()
+        return Breakdown(stretch.time_s(onset), x, y, float(density[:, place].max()), flow, flow, head)
+    return None
+
+
+def _head(stretch: Stretch, jam: np.ndarray, onset: int) -> tuple[int, np.ndarray]:
+    """Return an edge just past a jam's head, and the rows in which the jam stood there.
+
+    Before the head, people who only fill the street up would count as flow that it once carried.
+    """
+    during, way = np.s_[onset : onset + AFTER], stretch.way(jam)
+    stood = jam[during].sum(axis=0)
+    front = int(np.flatnonzero(2 * stood >= stood.max())[::way][-1])
+    reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
+    if TWO_WAY < stretch.forward_share(jam) < 1 - TWO_WAY:
+        # Opposing streams queue on both sides of their bottleneck. It is where the least ever got through.
+        first = int(jam.any(axis=1).argmax())
+        began = np.flatnonzero(jam[first : first + MINUTE].any(axis=0))
+        front = min(began.tolist(), key=lambda edge: _minutes(stretch.tallies[:, CROSSINGS, edge]).max())
+        return front, _near(jam, front, reach)
+    edges = np.clip(front + way * np.arange(-1, reach + 1), 1, len(stood) - 1)
+    passed = stretch.tallies[during, CROSSINGS][:, edges].sum(axis=0)
+    seen = edges[passed >= STILL_SEEN * passed[:3].min()]
+    return int(seen[-1] if len(seen) else front), _near(jam, front, reach)
+
+
+def _near(jam: np.ndarray, place: int, reach: int) -> np.ndarray:
+    return jam[:, max(place - reach, 0) : place + reach + 1].sum(axis=1) > 0
+
+
+def _fall(stretch: Stretch, edge: int, onset: int, counts: np.ndarray, least: int) -> Fall | None:
+    """Compare the best minute begun by `onset` with the rows that count after it, if there are `least`."""
+    crossings = stretch.tallies[:, CROSSINGS, edge]
+    first = max(onset - BEFORE, 0)
+    minutes = _minutes(crossings)[first : onset + 1]
+    if not len(minutes):
+        return None
+    later = np.s_[max(first + int(minutes.argmax()) + MINUTE, onset) : onset + AFTER]
+    after = crossings[later][counts[later]]
+    return Fall(float(minutes.max()), max(float(after.mean()) * MINUTE, 0)) if len(after) >= least else None
+
+
+def _minutes(crossings: np.ndarray) -> np.ndarray:
+    """Return the count in the minute that starts at each row."""
+    return np.convolve(crossings, np.ones(MINUTE), "valid")

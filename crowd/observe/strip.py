@@ -1,0 +1,131 @@
+"""The ground along a centre line, cut into slices, and the tally of the people in each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from crowd.site.layout import Layout
+from crowd.site.raster import polygons
+from crowd.walking.jit import kernel
+from crowd.walking.state import NOBODY
+
+MOST_SLICES = 500  # a longer street has slices of over a metre
+CELL_M = 0.25
+SIDEWAYS = 0.8  # the cosine to the line, under which a heading does not tell which way one is going
+TILE = 32  # cells along the side of a tile. Tiles exist only near the line
+
+X, Y, WANT_X, WANT_Y, PROGRESS, LOCAL_DENSITY, IS_HELD, SAMPLE_ROWS = range(8)
+HEADS, SPEED_SUM, DENSITY_SUM, FORWARD, HELD, CROSSINGS, TALLIES = range(7)
+NOW, FIRST, LAST, VISITS = range(4)
+
+
+class Sample(NamedTuple):
+    """Everyone at an instant. `table` has SAMPLE_ROWS; PROGRESS is speed in the direction that one wants."""
+
+    time_s: int
+    ids: np.ndarray
+    table: np.ndarray
+
+
+class Strip:
+    """The walkable ground within half a width of a line. Each spot belongs to the slice that is nearest.
+
+    Without `past_walls`, it leaves out ground that walls cut off from the line.
+
+    Attributes:
+        step_m: The length of a slice.
+        centres: The middle of each on the line, in the scenario's coordinates.
+        area_m2: The ground in each.
+    """
+
+    def __init__(
+        self, line: shapely.LineString, width_m: float, layout: Layout, people: int, past_walls: bool
+    ) -> None:
+        slices = min(max(round(line.length), 1), MOST_SLICES)
+        self.step_m = line.length / slices
+        edges = _points_at(line, np.linspace(0, line.length, slices + 1))
+        self.centres = _points_at(line, (np.arange(slices) + 0.5) * self.step_m) + layout.origin
+        self._ways = np.diff(edges, axis=0)
+        self._ways /= np.hypot(*self._ways.T)[:, None]
+        self._is_loop = bool(layout.period_m) and math.isclose(np.ptp(edges[:, 0]), layout.period_m)
+        parts = polygons(line.buffer(width_m / 2, cap_style="flat").intersection(layout.area))
+        self.ground = shapely.MultiPolygon([part for part in parts if past_walls or part.intersects(line)])
+        self._lay_cells(line, slices)
+        self._visits = np.zeros((people + 1, VISITS), dtype=np.int16)  # by id: slices, counted from 1
+
+    def tally(self, sample: Sample, out: np.ndarray) -> None:
+        """Add a sample to `out`, which has TALLIES for each slice."""
+        cells = (self._corner, self._tiles, self._cells)
+        _tally(sample.ids, sample.table, *cells, self._ways, self._is_loop, self._visits, out)
+
+    def have_passed(self, edge: int) -> np.ndarray:
+        """Return by id who has come from one side of a slice's first edge to the other."""
+        return (self._visits[:, FIRST] > edge) != (self._visits[:, LAST] > edge)
+
+    def _lay_cells(self, line: shapely.LineString, slices: int) -> None:
+        side_m = TILE * CELL_M
+        self._corner, far = np.reshape(self.ground.bounds, (2, 2))
+        self._tiles = np.zeros(((far - self._corner) // side_m + 1).astype(int), dtype=np.int32)
+        lows = self._corner + side_m * np.indices(self._tiles.shape).reshape(2, -1).T
+        shapely.prepare(self.ground)
+        used = shapely.dwithin(self.ground, shapely.points(lows + side_m / 2), side_m / math.sqrt(2))
+        self._tiles.ravel()[used] = 1 + np.arange(used.sum())
+        self._cells = np.full((1 + used.sum(), TILE, TILE), NOBODY, dtype=np.int16)
+
+        # Points at the same places in every slice, so that the nearest of them is in the nearest slice.
+        each = math.ceil(self.step_m / CELL_M)
+        marks = KDTree(_points_at(line, (np.arange(slices * each) + 0.5) * self.step_m / each))
+        within = CELL_M * (np.indices((TILE, TILE)).transpose(1, 2, 0) + 0.5)
+        for cells, low in zip(self._cells[1:], lows[used], strict=True):
+            points = low + within
+            is_ground = shapely.contains_xy(self.ground, points[..., 0], points[..., 1])
+            cells[is_ground] = marks.query(points[is_ground])[1] // each
+        self.area_m2 = np.bincount(self._cells[self._cells != NOBODY], minlength=slices) * CELL_M**2
+
+
+def _points_at(line: shapely.LineString, distances_m: np.ndarray) -> np.ndarray:
+    return shapely.get_coordinates(shapely.line_interpolate_point(line, distances_m))
+
+
+@kernel
+def _tally(
+    ids: np.ndarray,
+    table: np.ndarray,
+    corner: np.ndarray,
+    tiles: np.ndarray,
+    cells: np.ndarray,
+    ways: np.ndarray,
+    is_loop: bool,
+    visits: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """A slice's crossings are those of its first edge. Being jostled back over it counts as minus one."""
+    slices = len(ways)
+    for i in range(len(ids)):
+        column = math.floor((table[X, i] - corner[0]) / CELL_M)
+        row = math.floor((table[Y, i] - corner[1]) / CELL_M)
+        own = NOBODY
+        if 0 <= column < TILE * tiles.shape[0] and 0 <= row < TILE * tiles.shape[1]:
+            own = cells[tiles[column // TILE, row // TILE], column % TILE, row % TILE]
+        visit = visits[ids[i]]
+        last, visit[NOW] = visit[NOW] - 1, own + 1
+        if own == NOBODY:
+            continue
+        visit[FIRST], visit[LAST] = visit[FIRST] or own + 1, own + 1
+        along = table[WANT_X, i] * ways[own, 0] + table[WANT_Y, i] * ways[own, 1]
+        # Someone who is making their way round a crowd is still going the way that they came.
+        has_come = abs(along) < SIDEWAYS and not is_loop and visit[FIRST] != visit[LAST]
+        is_forward = visit[LAST] > visit[FIRST] if has_come else along > 0
+        out[HEADS, own] += 1
+        out[SPEED_SUM, own] += table[PROGRESS, i]
+        out[DENSITY_SUM, own] += table[LOCAL_DENSITY, i]
+        out[FORWARD, own] += is_forward
+        out[HELD, own] += table[IS_HELD, i]
+        if last != NOBODY:
+            if is_loop and 2 * abs(own - last) > slices:
+                last += slices if own > last else -slices
+            for edge in range(min(own, last) + 1, max(own, last) + 1):
+                out[CROSSINGS, edge % slices] += 1 if (own > last) == is_forward else -1

@@ -1,0 +1,96 @@
+"""Finds stop-and-go waves in a stretch of a street, with their period and the speed at which they travel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter, minimum_filter1d, uniform_filter1d
+
+from crowd.observe.maps import SAMPLE_S
+from crowd.observe.space_time import SMOOTH_M, SMOOTH_S, Stretch
+from crowd.observe.strip import SPEED_SUM
+
+CROWDED_SHARE = 0.45  # of free speed. Between its stops, a crowd with waves moves faster than a jam
+STRIDE_S = 6  # speeds are averaged over this long
+LONGEST_PERIOD_S = 120
+LEAST_SWING_M_S, STOP_SHARE = 0.08, 0.5  # a stop is this much slower than the go, and under this share of it
+LEAST_STOPS = 3
+APART_M = (4, 8)  # speeds this far apart must rise and fall together, the one upstream later
+LEAST_CORRELATION = 0.4
+SLOWEST_M_S, FASTEST_M_S, SPEEDS_TRIED = 0.1, 6.0, 200
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Stops that came every `period_s` about (x, y), and moved against the crowd at `speed_m_s`.
+
+    Attributes:
+        weight: Greater for waves that were clearer, or covered more of the street for longer.
+    """
+
+    since_s: int
+    x: float
+    y: float
+    period_s: float
+    speed_m_s: float
+    weight: float
+
+
+def find_waves(stretch: Stretch) -> Waves | None:
+    """Return the waves, if people stopped and went by turns and the stops travelled upstream."""
+    # The edges of a queue, where people slow down once and for all, are left out.
+    edges = (SMOOTH_S // SAMPLE_S, math.ceil(SMOOTH_M / stretch.step_m) | 1)
+    inside = minimum_filter(stretch.slower_than(CROWDED_SHARE, LONGEST_PERIOD_S / 2), edges, mode="nearest")
+    speed, rows = stretch.mean(SPEED_SUM, STRIDE_S), LONGEST_PERIOD_S // SAMPLE_S
+    go = maximum_filter1d(np.where(inside, speed, -1), rows, axis=0)
+    stop = minimum_filter1d(np.where(inside, speed, 9), rows, axis=0)
+    swings = inside & (go - stop >= LEAST_SWING_M_S) & (stop <= STOP_SHARE * go)
+    if not swings.any():
+        return None
+    share = np.maximum(uniform_filter1d(swings * 1.0, rows, axis=0), 1e-9)
+    ripple = swings * (speed - uniform_filter1d(swings * speed, rows, axis=0) / share)
+
+    stops = {place: _stops(ripple[:, place]) for place in np.flatnonzero(swings.any(axis=0))}
+    stops = {place: own for place, own in stops.items() if len(own) >= LEAST_STOPS}
+    if len(stops) * stretch.step_m <= APART_M[0]:
+        return None
+    swings &= np.isin(np.arange(swings.shape[1]), list(stops))
+    way = stretch.way(swings)
+    speed_m_s, correlation = _travel((ripple * swings)[:, ::way], stretch.step_m)
+    if correlation < LEAST_CORRELATION or not SLOWEST_M_S < speed_m_s < FASTEST_M_S:
+        return None
+    period_s = SAMPLE_S * float(np.median(np.concatenate([np.diff(own) for own in stops.values()])))
+    energy = np.cumsum((ripple**2 * swings).sum(axis=0))
+    x, y = stretch.centres[np.searchsorted(energy, energy[-1] / 2)].tolist()
+    since_s = stretch.time_s(min(own[0] for own in stops.values()))
+    return Waves(since_s, x, y, period_s, speed_m_s, correlation * float(swings.sum()) * stretch.step_m)
+
+
+def _stops(ripple: np.ndarray) -> np.ndarray:
+    """Return the rows, with their fractions, at which speed fell from well over its mean to well under it."""
+    margin = max(0.5 * ripple[ripple != 0].std(), LEAST_SWING_M_S / 4) if ripple.any() else math.inf
+    marked = np.flatnonzero(np.abs(ripple) > margin)
+    rows = marked[1:][(ripple[marked[:-1]] > 0) & (ripple[marked[1:]] < 0)]
+    return rows - (ripple[rows] + margin) / (ripple[rows] - ripple[rows - 1])
+
+
+def _travel(ripple: np.ndarray, step_m: float) -> tuple[float, float]:
+    """Return the speed towards the first column that best lines the ripples up, and how well it does so.
+
+    A regular wave also lines up with the next one, but not at every distance at once.
+    """
+    speeds = np.geomspace(SLOWEST_M_S, FASTEST_M_S, SPEEDS_TRIED)
+    speeds, size = np.append(speeds, -speeds), 2 * len(ripple)
+    spectrum = np.fft.rfft(ripple, size, axis=0)
+    gaps = np.arange(1, min(max(int(APART_M[1] / step_m), 1), ripple.shape[1] - 1) + 1)
+    fine = 4  # lags between the samples
+    lags_s = (np.arange(fine * size) - fine * size // 2) * SAMPLE_S / fine
+    sums, scales = np.zeros((len(gaps), len(speeds))), np.zeros(len(gaps))
+    energy = (ripple**2).sum(axis=0)
+    for number, gap in enumerate(gaps):
+        cross = (spectrum[:, :-gap] * spectrum[:, gap:].conj()).sum(axis=1)
+        by_lag = fine * np.fft.fftshift(np.fft.irfft(cross, fine * size))
+        sums[number] = np.interp(gap * step_m / speeds, lags_s, by_lag)
+        scales[number] = np.sqrt(energy[:-gap] * energy[gap:]).sum()
+    best, far = sums.sum(axis=0).argmax(), gaps * step_m >= APART_M[0]
+    return float(speeds[best]), float(sums[far, best].sum() / max(scales[far].sum(), 1e-9))

@@ -1,0 +1,71 @@
+"""The space-time diagram of a street."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+
+from crowd.observe.space_time import JAM_PER_M2
+from crowd.result import Result
+from crowd.service import columns
+from experiments.report import style
+from experiments.report.map_layers import LAYERS, WALL_COLOUR, draw_ground, map_height_in
+from experiments.report.people_figure import WIDTH_IN
+from experiments.report.run.figures import time_axis
+
+MOST_COLUMNS = 600  # of time. More would be narrower than a pixel, and are averaged
+PLAN_IN = 1.8
+MARKS = (("breakdown", "Flow broke down", "X"), ("waves", "Waves began", "o"))
+
+
+@style.styled()
+def street_figure(result: Result, name: str, rows: pd.DataFrame, area: shapely.Geometry) -> Figure:
+    """Draw density and speed against time and distance, under a plan of where the street runs."""
+    places = rows.drop_duplicates("distance_m")
+    plan_in = min(map_height_in(area.bounds), PLAN_IN)
+    figure = style.new_figure(WIDTH_IN, plan_in + 6.2)
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=(plan_in + 0.9, 5.3))[:, 0]
+    plan, panels = above.subplots(), below.subplots(2, sharex=True)
+    draw_ground(plan, area)
+    plan.set_title(f"Along the street: {style.short(name)}")
+    plan.plot(places["x"], places["y"], color=style.SERIES_COLOURS[0], linewidth=1.5)
+    step_m = np.diff(places["distance_m"]).min() if len(places) > 1 else 2 * places["distance_m"].iloc[0]
+    ends_m = (places["distance_m"].iloc[0] - step_m / 2, places["distance_m"].iloc[-1] + step_m / 2)
+    for (_, at), distance_m in zip(places.iloc[[0, -1]].iterrows(), ends_m, strict=True):
+        box = {"facecolor": "white", "edgecolor": style.SERIES_COLOURS[0], "pad": 1.5, "linewidth": 0.6}
+        plan.text(at["x"], at["y"], f"{distance_m:z.0f} m", ha="center", va="center", size=7.5, bbox=box)
+
+    times_s, grids = _grids(rows, step_m)
+    distances_m = np.linspace(*ends_m, len(grids[0]) + 1)
+    densest = max(np.nanpercentile(grids[0], 99.9), JAM_PER_M2)  # so that a calm street looks it
+    tops = (densest, 60 * result.scenario.profile.free_speed_m_s)
+    for axes, layer, grid, top in zip(panels, (LAYERS["density"], LAYERS["speed"]), grids, tops, strict=True):
+        look = {"cmap": layer.colours, "vmin": 0, "vmax": top, "rasterized": True}
+        image = axes.pcolormesh(times_s, distances_m, grid, **look)
+        below.colorbar(image, ax=axes, label=layer.label, pad=0.02, extend="max")
+        axes.set(ylabel="Distance along it, m", facecolor=WALL_COLOUR)
+    for key, label, marker in MARKS:
+        if result.summary.get(f"{key}_street") == name:
+            x, y, since_s = (result.summary[f"{key}_{field}"] for field in ("x", "y", "since_s"))
+            distance_m = places["distance_m"].iloc[np.hypot(places["x"] - x, places["y"] - y).argmin()]
+            for axes in panels:
+                axes.plot(since_s, distance_m, marker, mfc="white", mec="black", markersize=8, label=label)
+    time_axis(panels[1], result)
+    if panels[0].lines:
+        below.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=len(MARKS))
+    return figure
+
+
+def _grids(rows: pd.DataFrame, step_m: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the edges of the times, and density and speed by distance and time."""
+    starts_s, time = np.unique(rows["start_s"], return_inverse=True)
+    each = math.ceil(len(starts_s) / MOST_COLUMNS)
+    place = np.rint((rows["distance_m"] - rows["distance_m"].min()) / step_m).astype(int)
+    sums = np.zeros((3, place.max() + 1, math.ceil(len(starts_s) / each)))
+    heads = rows[columns.DENSITY] * rows["interval_s"]
+    for total, values in zip(sums, (rows["interval_s"], heads, heads * rows[columns.SPEED]), strict=True):
+        np.add.at(total, (place, time // each), values.fillna(0))
+    edges_s = np.append(starts_s[::each], starts_s[-1] + rows["interval_s"].iloc[-1])
+    return edges_s, [sums[n + 1] / np.where(sums[n] > 0, sums[n], np.nan) for n in range(2)]
