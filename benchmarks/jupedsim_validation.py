@@ -2,13 +2,14 @@
 
     python benchmarks/jupedsim_validation.py
 
-JuPedSim has no periodic corridor, so each ring here is a circle of the same width, 40 m round. Each figure is
-one run.
+JuPedSim has no periodic corridor, so each ring here is a circle of the same width, 40 m round. Each set-up is
+run once. Junctions, which need meters and two crowds, are left out, and so are nearest neighbours.
 """
 
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import jupedsim as jps
@@ -16,7 +17,7 @@ import numpy as np
 import shapely
 
 from calibration.check import check
-from calibration.rigs import STANDSTILL_M_S, Drain, Reading, Rig, Ring
+from calibration.rigs import STANDSTILL_M_S, Drain, Junction, Reading, Rig, Ring
 from calibration.rigs.drain import BLOCKED_S, LONGEST_DRAIN_S
 from calibration.trials import Progress, Trial
 from calibration.validation import SEED, measured_crowd
@@ -34,6 +35,7 @@ RADIUS_M = jps.CollisionFreeSpeedModelAgentParameters().radius
 ROUND_M = 40.0
 WARM_UP_S, WATCH_S = 30, 30
 LOOKS_PER_S = 4
+TALLIED = ("speed_m_s", "flow_per_s", "density_per_m2")
 AIM_M = 1.0  # how far along the circle people aim
 
 
@@ -41,7 +43,7 @@ class JuPedSim:
     """Reads trials with JuPedSim. It has no use for their profiles."""
 
     def read(self, trials: Sequence[Trial], progress: Progress | None = None) -> list[Reading]:
-        """Return a reading for each trial. The repeats of a rig share one run."""
+        """Return a reading for each trial. Repeats of the same set-up share one run."""
         return [_read(trial.rig) for trial in trials]
 
 
@@ -133,7 +135,8 @@ def _populate(simulation: jps.Simulation, stage: int, points: np.ndarray) -> lis
 def main() -> None:
     """Print the tables."""
     target = measured_crowd("lab", fitted=False)
-    found = check(JuPedSim(), target, target.space.guess, SEED)
+    points = [p for p in target.points if p.series.measure in TALLIED and not isinstance(p.rig, Junction)]
+    found = check(JuPedSim(), replace(target, points=tuple(points)), target.space.guess, SEED)
     print(f"\nJuPedSim {jps.__version__} at {FREE_SPEED_M_S} m/s")
     print(text_table(FIGURE_HEADERS, figure_rows(found)), end="\n\n")
     # The last score counts stalled runs, and would count each five times.

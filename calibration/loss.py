@@ -53,7 +53,10 @@ def simulate(
 
 def value_of(point: Point, readings: Sequence[Reading]) -> float:
     """Return the simulated figure for a point: the mean of its runs, stalled ones included."""
-    return float(np.mean([getattr(reading, point.series.measure) for reading in readings]))
+    values = [getattr(reading, point.series.measure) for reading in readings]
+    if point.bin is not None:
+        values = [shares[point.bin] if shares else 0.0 for shares in values]  # a run that failed has none
+    return float(np.mean(values))
 
 
 def stalls_of(point: Point, readings: Sequence[Reading]) -> int:

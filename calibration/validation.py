@@ -29,7 +29,7 @@ def measured_crowd(name: str, fitted: bool = True) -> Target:
     if name not in CROWDS:
         raise InputError(f"There is no measured crowd '{name}'. {suggest(name, CROWDS)}")
     if name == "lab":
-        target, more = juelich.lab(), [*juelich.junction_densities(), *juelich.open_corridor()]
+        target, more = juelich.lab(), [*juelich.neighbour_histograms(), *juelich.open_corridor()]
     elif name == "hajj":
         target, more = jamarat.hajj(), []
     else:

@@ -1,5 +1,6 @@
 """What every rig shares: how hard it is run, what it reads, and its model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -20,7 +21,10 @@ class Effort(Enum):
 
 @dataclass(frozen=True)
 class Reading:
-    """One run. Speed and density are Edie's, and `minutes` has each video count's flow, density and speed."""
+    """One run. Speed and density are Edie's, and `minutes` has each video count's flow, density and speed.
+
+    The last three are the shares of `calibration.neighbours`, which only a `Passage` reads.
+    """
 
     speed_m_s: float = 0.0
     density_per_m2: float = 0.0
@@ -28,6 +32,9 @@ class Reading:
     stalled: bool = False
     minutes: tuple[tuple[float, float, float], ...] = ()
     error: str = ""
+    abreast_share: float = 0.0
+    direction_shares: Sequence[float] = ()
+    distance_shares: Sequence[float] = ()
 
 
 def rig_model(

@@ -1,12 +1,15 @@
 """Crowds that drain through a neck or a corridor, which give a flow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from shapely import Geometry, box
 
+from calibration.neighbours import nearest_neighbours
 from calibration.rigs.base import CAMERA, Effort, Reading, rig_model
+from crowd.model import CrowdModel
 from crowd.observe.protocol import Tallies
 from crowd.scenario.profile import Profile
 
@@ -14,7 +17,7 @@ BLOCKED_S = 40  # a crowd of whom nobody crosses the line for this long has stal
 LONGEST_DRAIN_S = 1200
 STEADY = (0.1, 0.9)  # the shares of a crowd between whose crossings the Jülich figures were taken
 CROWDED_S = (10, 30)  # when the density before the entrance was taken
-# Flow through a narrow neck moves by up to a tenth with the room before it, so repeats differ in that too.
+# Flow through a narrow neck moves by a tenth either way with the site's outline, so repeats vary it.
 ROOM_SCALES = (1.0, 0.6, 1.4, 0.8, 1.2)
 PEN_DEPTHS_M = (6.0, 6.7, 5.6, 7.0, 6.3)
 
@@ -49,6 +52,9 @@ class Drain:
 
     def read(self, profile: Profile, seed: int) -> Reading:
         """Simulate one of `runs`."""
+        return self._drain(profile, seed, CrowdModel.step)
+
+    def _drain(self, profile: Profile, seed: int, step: Callable[[CrowdModel], None]) -> Reading:
         course = self.course()
         left, _, right, _ = course.area.bounds
         model = rig_model(
@@ -63,7 +69,7 @@ class Drain:
         )
         while True:
             for _ in range(5):
-                model.step()
+                step(model)
             tallies = model.observers[CAMERA].tallies(model.time_s)
             crossings = np.sum(tallies.crossings, axis=1)
             blocked = model.time_s > 2 * BLOCKED_S and not crossings[-BLOCKED_S:].any()
@@ -172,3 +178,18 @@ class Passage(Drain):
         return Course(
             floor | corridor, box(-3.5, back, 3.5, -9), box(-3.5, 6, 3.5, 7), box(-0.9, 0, 0.9, 2), 0.0
         )
+
+    def read(self, profile: Profile, seed: int) -> Reading:
+        """Simulate one of `runs`, and note who stands where in each second of its steady part."""
+        frames = []
+
+        def step(model: CrowdModel) -> None:
+            model.step()
+            people = model.snapshot()
+            frame = np.column_stack([people["x"], people["y"]])
+            if STEADY[0] <= 1 - np.sum(frame[:, 1] < 0) / self.people <= STEADY[1]:
+                frames.append(frame)
+
+        reading = self._drain(profile, seed, step)
+        abreast, directions, distances = nearest_neighbours(frames)
+        return replace(reading, abreast_share=abreast, direction_shares=directions, distance_shares=distances)

@@ -6,6 +6,9 @@ between the 10% and 90% crossings of a line.
 The short necks' flows are from tables in JuPedSim's validation folder.
 """
 
+from itertools import pairwise
+
+from calibration.neighbours import DIRECTION_EDGES_DEGREES, DISTANCE_EDGES_M
 from calibration.parameters import BODY, RANGES, Space, usual_spreads
 from calibration.rigs import Bottleneck, Entrance, Junction, Passage, Ring, ShortNeck, junction
 from calibration.targets.target import DENSITY_AXIS, WIDTH_AXIS, Point, Series, Target
@@ -66,6 +69,16 @@ JUNCTION_RUNS = {
 }
 # The run 040_c_56_h-: the gate in m, people, persons a second, and /m² in the 2 x 2 m that touch the gate.
 ENTRANCE_RUN = (0.5, 75, 1.16, 6.6)
+# By the archive's name: the density in ONE_WAY_RUNS, and the share whose nearest neighbour is abreast.
+ABREAST_RUNS = {
+    "uo-145-180-180": (1.53, 0.398, PREDICT),
+    "uo-180-180-180": (1.65, 0.447, PREDICT),
+    "uo-180-180-120": (2.01, 0.424, PREDICT),
+}
+ABREAST_WITHOUT_ORDER = 0.29  # the same people, each moved to a random place along the corridor
+HISTOGRAM_RUN = "uo-180-180-180"
+DIRECTION_SHARES = (0.039, 0.070, 0.205, 0.239, 0.208, 0.239)
+DISTANCE_SHARES = (0.092, 0.209, 0.299, 0.260, 0.101, 0.037)
 SINGLE_FILE_M = 0.6
 UNSEEN = ("press_slowing", "reaction_s")  # no run here broke down, so these stay at 0
 
@@ -91,7 +104,7 @@ OPEN_SPEED = Series(
 JUNCTION_DENSITY = Series(
     "junction-density",
     "Corner and T-junction: density",
-    "Entrance, m",
+    _MEASURED_DENSITY,
     "density_per_m2",
     "/m²",
     "percent",
@@ -99,6 +112,23 @@ JUNCTION_DENSITY = Series(
 )
 OPEN_DENSITY = Series(
     "open-density", "Open one-way set-up: density", _MEASURED_DENSITY, "density_per_m2", "/m²", "rmse", None
+)
+RANKS = Series(
+    "ranks", "Nearest neighbour abreast", _MEASURED_DENSITY, "abreast_share", "%", "rmse", None, 100
+)
+_BEARING, _APART = "Degrees from the line of walking", "Between centres, m"
+DIRECTIONS = Series(
+    "neighbour-direction",
+    "Nearest neighbour: direction",
+    _BEARING,
+    "direction_shares",
+    "%",
+    "rmse",
+    None,
+    100,
+)
+DISTANCES = Series(
+    "neighbour-distance", "Nearest neighbour: distance", _APART, "distance_shares", "%", "rmse", None, 100
 )
 
 
@@ -113,6 +143,7 @@ def lab(body: Body | None = None) -> Target:
         file, window = Ring(per_m / SINGLE_FILE_M, SINGLE_FILE_M), (high - low) / 2
         points.append(Point(SINGLE_FILE, per_m, file, low + window, window / 4, window=window))
     points += _necks_and_junctions()
+    points += [Point(RANKS, k, _passage(k), share, 0.04, use) for k, share, use in ABREAST_RUNS.values()]
     densities = [point.x for point in points if point.series in (ONE_WAY, TWO_WAY)]
     guess = Profile(
         name="lab",
@@ -148,6 +179,9 @@ def _necks_and_junctions() -> list[Point]:
     for entrance_m, rig, per_m_s, _, use in JUNCTION_RUNS.values():
         flow = per_m_s * junction.WIDTH_M
         points.append(Point(T_JUNCTION if rig.from_left else CORNER, entrance_m, rig, flow, 0.04 * flow, use))
+    points += [
+        Point(JUNCTION_DENSITY, k, rig, k, 0.1 * k, PREDICT) for _, rig, _, k, _ in JUNCTION_RUNS.values()
+    ]
     gate_m, people, flow, density = ENTRANCE_RUN
     return [
         *points,
@@ -156,9 +190,22 @@ def _necks_and_junctions() -> list[Point]:
     ]
 
 
-def junction_densities() -> list[Point]:
-    """Return the densities in the runs whose flows `lab` holds. None is fitted."""
-    return [Point(JUNCTION_DENSITY, x, rig, k, 1, PREDICT) for x, rig, _, k, _ in JUNCTION_RUNS.values()]
+def _passage(density_per_m2: float) -> Passage:
+    entrance_m, exit_m, people, *_ = next(run for run in ONE_WAY_RUNS if run[3] == density_per_m2)
+    return Passage(people, entrance_m, exit_m)
+
+
+def neighbour_histograms() -> list[Point]:
+    """Return where the nearest neighbours are in one one-way run. None is fitted."""
+    rig = _passage(ABREAST_RUNS[HISTOGRAM_RUN][0])
+    return [
+        Point(series, round((low + high) / 2, 2), rig, share, 1, PREDICT, bin=index)
+        for series, edges, shares in (
+            (DIRECTIONS, DIRECTION_EDGES_DEGREES, DIRECTION_SHARES),
+            (DISTANCES, DISTANCE_EDGES_M, DISTANCE_SHARES),
+        )
+        for index, ((low, high), share) in enumerate(zip(pairwise(edges), shares, strict=True))
+    ]
 
 
 def open_corridor() -> list[Point]:

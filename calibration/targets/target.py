@@ -29,7 +29,9 @@ class Series:
     name: str
     title: str
     x_label: str
-    measure: Literal["speed_m_s", "flow_per_s", "density_per_m2"]
+    measure: Literal[
+        "speed_m_s", "flow_per_s", "density_per_m2", "abreast_share", "direction_shares", "distance_shares"
+    ]
     unit: str
     judged_by: Literal["rmse", "percent", "worst", "windows"]
     limit: float | None
@@ -44,6 +46,7 @@ class Point:
         tolerance: The error that counts as one standard deviation in the loss.
         fitted: If not, the search never sees it, and the check predicts it.
         window: How far either side of `measured` passes, in a series judged by windows.
+        bin: Which of the measure's values it is, where that is a histogram.
     """
 
     series: Series
@@ -53,6 +56,7 @@ class Point:
     tolerance: float
     fitted: bool = True
     window: float = 0.0
+    bin: int | None = None
 
 
 @dataclass(frozen=True)

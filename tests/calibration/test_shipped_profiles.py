@@ -64,12 +64,13 @@ def test_lab_keeps_its_limits_and_validation_says_what_was_predicted(cli, tmp_pa
     result = cli("validate", "--against", "lab", "--seed", 32, "--workers", 1, "--out", tmp_path)
     assert result.status == 0, result.err
     (lab,) = json.loads((tmp_path / "validation.json").read_text())["crowds"]
-    assert [score["limit"] for score in lab["scores"] if score["limit"]] == [0.10, 0.15, 10]
+    assert [score["limit"] for score in lab["scores"] if score["limit"]] == [0.10, 0.15, 10, 8, 8, 8, 15, 15]
     basis = {(figure["series"], figure["x"]): figure["basis"] for figure in lab["figures"]}
     assert (basis["bottleneck", 0.9], basis["bottleneck", 1.2]) == ("fitted", "predicted")
     assert basis["open-speed", 0.52] == "predicted"
     assert "predicted" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "figures" / "lab.png").is_file()
+    assert (tmp_path / "figures" / "neighbours.png").is_file()
 
 
 def test_dense_creeps_at_six_and_says_that_it_is_an_assumption():

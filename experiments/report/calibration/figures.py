@@ -8,24 +8,50 @@ from matplotlib.figure import Figure
 from calibration.check import FITTED, PREDICTED, Check
 from calibration.fit import Fit
 from calibration.regression import Regression
-from calibration.targets import Series, Target
+from calibration.targets import Series, Target, juelich
 from crowd.service.columns import DENSITY, FLOW, SPEED
 from experiments.report import five_plots as saif
 from experiments.report import style
 
 BLUE, ORANGE, GREEN, PINK = style.SERIES_COLOURS[:4]
 PANEL_IN = (4.2, 3.1)
+NEIGHBOURS = {series.name for series in (juelich.RANKS, juelich.DIRECTIONS, juelich.DISTANCES)}
 
 
 @style.styled()
 def comparison_figure(check: Check) -> Figure:
-    """Draw simulated against measured figures, with a panel for each series."""
-    across = min(len(check.series), 2)
-    down = -(-len(check.series) // across)
+    """Draw simulated against measured figures, with a panel for each series but those of neighbours."""
+    shown = [series for series in check.series if series.name not in NEIGHBOURS]
+    across = min(len(shown), 2)
+    down = -(-len(shown) // across)
     figure = style.new_figure(max(across * PANEL_IN[0], 7), down * PANEL_IN[1] + 0.6)
-    for number, series in enumerate(check.series, 1):
+    for number, series in enumerate(shown, 1):
         rows = check.figures[check.figures["series"] == series.name]
         _compare(figure.add_subplot(down, across, number), series, rows)
+    return _with_key(figure)
+
+
+@style.styled()
+def neighbours_figure(check: Check) -> Figure:
+    """Draw where people's nearest neighbours are, simulated against measured."""
+    shown = [series for series in check.series if series.name in NEIGHBOURS]
+    figure = style.new_figure(2 * PANEL_IN[0], PANEL_IN[1] + 0.4)
+    for axes, series in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+        rows = check.figures[check.figures["series"] == series.name]
+        _compare(axes, series, rows)
+        if series.name == juelich.RANKS.name:
+            unordered = series.factor * juelich.ABREAST_WITHOUT_ORDER
+            axes.axhline(unordered, color=style.MUTED, linestyle="--", linewidth=1, label="No order")
+        else:
+            for column, colour in (("measured", style.INK), ("simulated", ORANGE)):
+                axes.plot(rows["x"], rows[column], color=colour, linewidth=0.8)
+        margin = 0.15 * np.ptp(rows["x"])
+        axes.set(ylabel="People, %", xlim=(rows["x"].min() - margin, rows["x"].max() + margin))
+        axes.set_title(series.title, size=9.5)
+    return _with_key(figure)
+
+
+def _with_key(figure: Figure) -> Figure:
     key = {
         label: mark
         for axes in figure.axes

@@ -15,11 +15,16 @@ from experiments.report.calibration import figures
 from experiments.report.page import MISSING, embed_figure, number, write_page
 
 SCORE_HEADERS = ("Figures", "Error", "Basis", "Result", "Value", "Limit")
-FIGURE_HEADERS = ("Figures", "Basis", "Unit", "Density or width", "Measured", "Simulated")
+FIGURE_HEADERS = ("Figures", "Basis", "Unit", "Density, width or bin", "Measured", "Simulated")
 REGRESSION_HEADERS = ("Curve", "Verdict", "Free speed, m/min", "Capacity, /m/min", "Jam density, /m²", "RMSE")
 COMPARISON = (
     "Simulated against measured, on seeds that the search never used. A mark is the mean of five runs, and "
     "its bar spans them."
+)
+NEIGHBOURS = (
+    "Where each person's nearest neighbour is, in the one-way corridor. Abreast means 60° to 90° from the "
+    "line of walking, so a high share means walking in ranks. Directions and distances are from the middle "
+    "run, and the outer bins of distance take all that lies beyond them."
 )
 SENSITIVITY = {
     "morris": "Morris's mu*: the mean change in each figure as a parameter crosses its range.",
@@ -64,7 +69,10 @@ def write_fit_page(fit: Fit, folder: Path) -> None:
 
 def write_validation(checks: Sequence[Check], out: Path, seed: int, report: bool = True) -> None:
     """Write validation.json, validation.csv, and the page with its figures."""
-    stale = ("report.html", *(f"figures/{name}.{kind}" for name in CROWDS for kind in ("png", "svg")))
+    stale = (
+        "report.html",
+        *(f"figures/{name}.{kind}" for name in (*CROWDS, "neighbours") for kind in ("png", "svg")),
+    )
     names = [{"crowd": check.target.name, "profile": check.profile.name} for check in checks]
     with staging(out, stale) as folder:
         crowds = [{**own, **check.summary()} for own, check in zip(names, checks, strict=True)]
@@ -77,6 +85,7 @@ def write_validation(checks: Sequence[Check], out: Path, seed: int, report: bool
             sections = [
                 {"check": check, "title": CROWDS[check.target.name], "verdict": verdict(check)}
                 | _section(check, check.target.name, folder / "figures")
+                | {"neighbours": _neighbours(check, folder / "figures")}
                 for check in checks
             ]
             write_page(folder / "report.html", "validation.html", title="Validation", sections=sections)
@@ -155,6 +164,12 @@ def figure_rows(check: Check) -> list[tuple[str, ...]]:
         )
         for row in check.figures.itertuples()
     ]
+
+
+def _neighbours(check: Check, pictures: Path) -> Any:
+    if not any(series.name in figures.NEIGHBOURS for series in check.series):
+        return None
+    return embed_figure(figures.neighbours_figure(check), "neighbours", NEIGHBOURS, pictures)
 
 
 def _section(check: Check, name: str, pictures: Path) -> dict[str, Any]:
