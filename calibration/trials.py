@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple, Protocol, TextIO
+from typing import Any, NamedTuple, Protocol, TextIO
 
 from calibration.rigs import Reading, Rig
 from calibration.workers import Failure, Pool, code_version, open_pool
@@ -100,6 +100,10 @@ def _read(trial: Trial) -> Reading:
         return Reading(stalled=True, error=str(error))
 
 
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
 def _entries(journal: TextIO) -> Iterator[tuple[str, Reading]]:
     journal.seek(0)
     line = "\n"
@@ -107,7 +111,7 @@ def _entries(journal: TextIO) -> Iterator[tuple[str, Reading]]:
         with suppress(ValueError, KeyError, TypeError, AttributeError):  # a torn line is simulated again
             entry = json.loads(line)
             if entry.pop("format_version") == FORMAT_VERSION:
-                key, minutes = entry.pop("key"), tuple(map(tuple, entry.pop("minutes")))
-                yield key, Reading(**entry, minutes=minutes)
+                key = entry.pop("key")
+                yield key, Reading(**{name: _frozen(value) for name, value in entry.items()})
     if not line.endswith("\n"):
         print(file=journal, flush=True)

@@ -1,6 +1,5 @@
 """What every rig shares: how hard it is run, what it reads, and its model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -33,8 +32,8 @@ class Reading:
     minutes: tuple[tuple[float, float, float], ...] = ()
     error: str = ""
     abreast_share: float = 0.0
-    direction_shares: Sequence[float] = ()
-    distance_shares: Sequence[float] = ()
+    direction_shares: tuple[float, ...] = ()
+    distance_shares: tuple[float, ...] = ()
 
 
 def rig_model(
