@@ -64,6 +64,11 @@ def load_scenario(
         return source
     tables, label, home = read_tables(source, folder)
     with naming(label):
+        if tables.pop("profiles", None) is not None and "profile" not in (changes or {}):
+            raise InputError(
+                "'profiles' lists the crowds for `crowd batch` and `crowd capacity`, and a single run has "
+                "one. Choose it with --set profile=NAME."
+            )
         if changes:
             if any(key.startswith("profile.") for key in changes):
                 tables["profile"] = _profile(changes.get("profile", tables.get("profile")), home)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,6 +16,15 @@ from crowd.scenario.load import naming, read_tables, scenario_path
 from crowd.scenario.messages import validated
 from crowd.scenario.profile import Profile, load_profile
 from crowd.scenario.schema import Scenario
+from experiments.batch.crowds import (
+    EXAMPLE,
+    PROFILE,
+    PROFILES,
+    Profiles,
+    left_out,
+    read_crowds,
+    refuse_own_profile,
+)
 from experiments.batch.design import BASELINE, Range, Variant, build_variant, seed_of, settings_of
 from experiments.batch.jobs import Job
 from experiments.batch.measures import require_ranking_measure
@@ -45,6 +54,7 @@ class _File(Table):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
     measure: str | None = None
     ensemble: str | Path | None = None
+    profiles: Any = None
     latin_hypercube: Count | None = None
     precision: Precision | None = None
     set: dict[str, Any] = Field(default_factory=dict)
@@ -74,6 +84,7 @@ class Experiment:
         variants: A scenario for each setting and option, with the options changing fastest.
         ensemble: Profiles by name, in the order in which replications take them.
         modules: For each option, a digest of each module that its own interventions import.
+        crowds: With `profiles`, the whole experiment under each. `variants` are then those of the first.
     """
 
     name: str
@@ -88,6 +99,7 @@ class Experiment:
     ensemble: tuple[tuple[str, Profile], ...] = ()
     notes: tuple[str, ...] = ()
     modules: dict[str, dict[str, str]] = field(default_factory=dict)
+    crowds: dict[str, "Experiment"] = field(default_factory=dict)
 
     def variant(self, setting: int, option: str) -> Variant:
         """Return an option at a setting. Settings count from 1."""
@@ -110,11 +122,16 @@ def bundled_experiments() -> dict[str, Path]:
     return {file.stem: file for file in sorted(BUNDLED.glob("*.toml"))}
 
 
-def load_experiment(source: str | Path | Mapping[str, Any], replications: int | None = None) -> Experiment:
+def load_experiment(
+    source: str | Path | Mapping[str, Any],
+    replications: int | None = None,
+    profiles: Profiles | None = None,
+) -> Experiment:
     """Return the experiment in a file, of a bundled name, or in tables.
 
     In tables, `scenario` may be anything that `load_scenario` takes, and an option may be an
     intervention object, or a list of such objects and tables.
+    `replications` and `profiles` replace the file's.
     """
     label, folder, tables = "experiment", Path(), source
     if not isinstance(tables, Mapping):
@@ -125,8 +142,9 @@ def load_experiment(source: str | Path | Mapping[str, Any], replications: int | 
     file = validated(
         _File, {**tables, **({} if replications is None else {"replications": replications})}, label
     )
+    crowds = {} if profiles is None else read_crowds(profiles)
     with naming(label):
-        return _experiment(file, folder, Path(label).stem)
+        return _under_crowds(file, folder, Path(label).stem, crowds)
 
 
 def _path(name_or_path: str | Path) -> Path:
@@ -139,21 +157,51 @@ def _path(name_or_path: str | Path) -> Path:
     return path if path.is_file() else bundled[str(name_or_path)]
 
 
-def _experiment(file: _File, folder: Path, stem: str) -> Experiment:
+def _under_crowds(file: _File, folder: Path, stem: str, crowds: dict[str, Profile]) -> Experiment:
+    """Return the experiment under the `crowds` given, or else its own, or else its scenario's, if any."""
+    tables = {"set": file.set, "factors": file.factors}
+    for where, table in (tables | {f"options.{name}": own for name, own in file.options.items()}).items():
+        if isinstance(table, Mapping) and PROFILES in table:
+            raise InputError(f"{where}: write {EXAMPLE} at the top of the file, above the first [table].")
+    if not isinstance(file.scenario, str | Path | Mapping | Scenario):
+        raise InputError("scenario: give the path of a scenario file, or a bundled name, in quotes.")
+    source = scenario_path(file.scenario, folder) if isinstance(file.scenario, str | Path) else file.scenario
+    scenario = own, label, home = read_tables(source, None if isinstance(source, Path) else folder)
+    if not crowds and file.profiles is not None:
+        crowds = read_crowds(file.profiles, folder)
+    elif not crowds and PROFILES in own:
+        with naming(label):
+            crowds = read_crowds(own[PROFILES], home)
+    _refuse_too_large(file, len(crowds))
+    if not crowds:
+        return _experiment(file, folder, stem, scenario, None)
+    if file.ensemble:
+        raise InputError(
+            "ensemble and profiles both supply the crowd. An ensemble is the doubt about one crowd, and "
+            "profiles are different crowds. Remove one, and run it as an experiment of its own."
+        )
+    each = {name: _experiment(file, folder, stem, scenario, profile) for name, profile in crowds.items()}
+    first = next(iter(each.values()))
+    notes = () if isinstance(source, Scenario) else left_out(own, crowds, home)
+    return replace(first, crowds=each, notes=(*first.notes, *notes))
+
+
+def _experiment(
+    file: _File, folder: Path, stem: str, tables: tuple[dict[str, Any], str, Path], profile: Profile | None
+) -> Experiment:
     factors = dict(_factors(file.factors, file.latin_hypercube is not None))
     given: dict[str, Any] = {BASELINE: {}, **file.options}
-    _refuse_too_large(file, factors, len(given))
     options = {name: read_option(name, entry, folder) for name, entry in given.items()}
     if options[BASELINE].changes or options[BASELINE].interventions:
         raise InputError(
             f"options.{BASELINE}: the baseline is the unchanged scenario, and is always run. Rename this "
             "option, or put changes that all options share under [set]."
         )
-    if not isinstance(file.scenario, str | Path | Mapping | Scenario):
-        raise InputError("scenario: give the path of a scenario file, or a bundled name, in quotes.")
-    source = scenario_path(file.scenario, folder) if isinstance(file.scenario, str | Path) else file.scenario
-    tables = read_tables(source, None if isinstance(source, Path) else folder)
     common = dotted(file.set)
+    if profile:
+        refuse_own_profile(common, "set")
+        refuse_own_profile(factors, "factors")
+        common = {PROFILE: profile} | common
     if file.ensemble and "profile" in (*common, *factors):
         raise InputError("ensemble: it supplies the profile, so 'profile' cannot be set or be a factor too.")
     first = build_variant(tables, folder, common, 0, {}, options[BASELINE]).scenario
@@ -164,6 +212,9 @@ def _experiment(file: _File, folder: Path, stem: str) -> Experiment:
         for number, setting in enumerate(settings, 1)
         for option in options.values()
     )
+    for variant in variants if profile else ():
+        changed = [key for key, value in variant.profile_changes.items() if value is not profile]
+        refuse_own_profile(changed, f"options.{variant.option}")
     if file.measure is not None:
         for variant in variants:
             require_ranking_measure(file.measure, variant.scenario)
@@ -207,14 +258,17 @@ def _factors(given: Mapping[str, Any], sampled: bool, prefix: str = "") -> Itera
             yield key, list(values)
 
 
-def _refuse_too_large(file: _File, factors: Mapping[str, Any], options: int) -> None:
+def _refuse_too_large(file: _File, crowds: int) -> None:
+    factors: dict[str, Any] = dict(_factors(file.factors, file.latin_hypercube is not None))
+    options = len({BASELINE, *file.options})
     settings = file.latin_hypercube or math.prod(map(len, factors.values()))
     replications = file.precision.max_replications if file.precision else file.replications
-    runs = options * settings * replications
-    if runs > MAX_RUNS or options * settings > MAX_VARIANTS:
+    variants = options * settings * max(crowds, 1)
+    if (runs := variants * replications) > MAX_RUNS or variants > MAX_VARIANTS:
         raise InputError(
             f"the design has {runs:,} runs ({options:,} options x {settings:,} settings x {replications:,} "
-            f"replications). The limits are {MAX_RUNS:,} runs, and {MAX_VARIANTS:,} for options x settings. "
+            f"replications{f' x {crowds} crowds' * bool(crowds)}). The limits are {MAX_RUNS:,} runs, and "
+            f"{MAX_VARIANTS:,} for options x settings{' x crowds' * bool(crowds)}. "
             "Use fewer, or sample the factors with latin_hypercube = N."
         )
 

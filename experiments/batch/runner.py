@@ -1,7 +1,7 @@
 """Runs an experiment, and writes its tables."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,10 @@ from calibration.provenance import code_version
 from calibration.workers import Failure, Pool, open_pool
 from crowd.errors import InputError
 from crowd.files import atomic
+from experiments.batch.agreement import Agreement, agree
 from experiments.batch.caveats import caveats
 from experiments.batch.compare import ALL_SETTINGS, FAILED, compare
+from experiments.batch.crowds import FOLDER, clear_others, folder_of, merged, stacked
 from experiments.batch.design import BASELINE, cell, plain, seed_of
 from experiments.batch.experiment import Experiment, load_experiment
 from experiments.batch.jobs import MAP_COLUMN, Job, Outcome, objection_to
@@ -24,6 +26,8 @@ from experiments.batch.verdicts import headline, rank
 
 MAX_OBJECTIONS = 8
 STALE_FILES = ("report.html", "figures/*.png", "figures/*.svg")
+OWN_FILES = ("results.csv", "comparison.csv", "ranking.csv", "batch.json")
+AGREEMENT_FILE = "agreement.csv"
 
 Progress = Callable[[float, float], None]
 
@@ -42,6 +46,9 @@ class Batch:
         warnings: What may make the comparison itself mislead.
         notes: The runs' own limits and assumptions.
         simulated: How many runs were made now. The rest were found in the folder.
+        crowds: With `profiles`, each crowd's own batch. The three tables then hold them all, told apart by a
+            `profile` column, and `busiest` and `maps` are the first crowd's.
+        agreement: With `profiles`, what holds for every crowd and what does not.
     """
 
     experiment: Experiment
@@ -54,6 +61,8 @@ class Batch:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     simulated: int
+    crowds: dict[str, "Batch"] = field(default_factory=dict)
+    agreement: Agreement | None = None
 
     @property
     def overall(self) -> pd.DataFrame:
@@ -63,7 +72,7 @@ class Batch:
     @property
     def verdict(self) -> str:
         """The answer in a few sentences."""
-        return headline(self.overall, self.measure)
+        return self.agreement.verdict if self.agreement else headline(self.overall, self.measure)
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -92,12 +101,21 @@ def run_batch(
     experiment = experiment if isinstance(experiment, Experiment) else load_experiment(experiment)
     out = Path(out)
     with open_pool(workers, scheduler) as pool:
-        firsts = ((variant.label, experiment.job(variant, 1)) for variant in experiment.variants)
+        firsts = (
+            (variant.label + f" under {crowd}" * bool(crowd), own.job(variant, 1))
+            for crowd, own in (experiment.crowds or {"": experiment}).items()
+            for variant in own.variants
+        )
         refuse_unworkable(firsts, pool, Store(out / "runs"))
         with open_store(out) as store:
             batch = _run(experiment, pool, store, progress or (lambda done, total: None))
-            with atomic.staging(out, STALE_FILES) as scratch:
+            for crowd, own in batch.crowds.items():
+                with atomic.staging(folder_of(out, crowd), STALE_FILES) as scratch:
+                    _save(own, scratch)
+            stale = (*STALE_FILES, AGREEMENT_FILE) if (out / FOLDER).is_dir() else STALE_FILES
+            with atomic.staging(out, stale) as scratch:
                 _save(batch, scratch)
+            clear_others(out, batch.crowds, STALE_FILES + OWN_FILES)
             if report:
                 report(batch, out, pool)
     return batch
@@ -117,28 +135,47 @@ def refuse_unworkable(labelled: Iterable[tuple[str, Job]], pool: Pool, store: St
 
 
 def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -> Batch:
-    variants, precision = experiment.variants, experiment.precision
-    keys: list[str] = []  # by replication, then by variant
+    """Crowds get the same seeds, replications and ranking measure, so that they can be set side by side."""
+    crowds = list(experiment.crowds.values()) or [experiment]
+    count, precision = len(experiment.variants), experiment.precision
+    keys: list[list[str]] = [[] for _ in crowds]  # by replication, then by variant
     half_widths: list[float] = []
     planned, warnings = experiment.replications, list(experiment.notes)
 
     def tick() -> None:
-        progress(store.simulated + store.reused, planned * len(variants))
+        progress(store.simulated + store.reused, planned * count * len(crowds))
 
     while True:
-        replications = range(len(keys) // len(variants) + 1, planned + 1)
-        keys += store.complete((experiment.job(v, r) for r in replications for v in variants), pool, tick)
-        results = _results(experiment, keys, store)
-        comparison, cost = compare(results), _cost_measure(results)
-        measure = experiment.measure or cost
+        replications = range(len(keys[0]) // count + 1, planned + 1)
+        for own, done in zip(crowds, keys, strict=True):
+            done += store.complete((own.job(v, r) for r in replications for v in own.variants), pool, tick)
+        results = [_results(own, done, store) for own, done in zip(crowds, keys, strict=True)]
+        comparisons, cost = [compare(table) for table in results], _cost_measure(results)
         if precision is None:
             break
-        half_widths.append(widest(comparison, measure))
+        half_widths.append(widest(pd.concat(comparisons), experiment.measure or cost))
         if (wanted := next_count(precision, planned, half_widths)) == planned:
             warnings += shortfall(precision, planned, half_widths[-1])
             break
         planned = wanted
 
+    parts = zip(crowds, keys, results, comparisons, strict=True)
+    batches = [_batch(*part, cost, warnings, store) for part in parts]
+    if not experiment.crowds:
+        return batches[0]
+    return _together(experiment, dict(zip(experiment.crowds, batches, strict=True)))
+
+
+def _batch(
+    experiment: Experiment,
+    keys: list[str],
+    results: pd.DataFrame,
+    comparison: pd.DataFrame,
+    cost: str,
+    warnings: list[str],
+    store: Store,
+) -> Batch:
+    variants, measure = experiment.variants, experiment.measure or cost
     costs = comparison[(comparison["option"] == BASELINE) & (comparison["measure"] == cost)]
     costs = costs[costs["setting"] != ALL_SETTINGS]
     busiest = int(costs["setting"].iloc[costs["mean"].fillna(-1).argmax()])
@@ -154,6 +191,21 @@ def _run(experiment: Experiment, pool: Pool, store: Store, progress: Progress) -
         warnings=(*warnings, *caveats(results, experiment)),
         notes=_run_notes({option: store.outcome(own[0]) for option, own in shown.items()}),
         simulated=store.simulated,
+    )
+
+
+def _together(experiment: Experiment, crowds: dict[str, Batch]) -> Batch:
+    first = next(iter(crowds.values()))
+    return replace(
+        first,
+        experiment=experiment,
+        results=stacked({crowd: own.results for crowd, own in crowds.items()}),
+        comparison=stacked({crowd: own.comparison for crowd, own in crowds.items()}),
+        ranking=stacked({crowd: own.ranking for crowd, own in crowds.items()}),
+        warnings=merged({crowd: own.warnings for crowd, own in crowds.items()}),
+        notes=merged({crowd: own.notes for crowd, own in crowds.items()}),
+        crowds=crowds,
+        agreement=agree({crowd: (own.results, own.ranking) for crowd, own in crowds.items()}, first.measure),
     )
 
 
@@ -190,9 +242,9 @@ def _column(values: list[Any]) -> pd.Series:
     return pd.Series(values, dtype="Int64" if set(map(type, values)) == {int, type(None)} else None)
 
 
-def _cost_measure(results: pd.DataFrame) -> str:
+def _cost_measure(results: list[pd.DataFrame]) -> str:
     """Time spent counts detours, which delay misses. But it is blind to holding up those who never finish."""
-    statuses = set(results["status"][results["option"] == BASELINE]) - {FAILED}
+    statuses = {status for own in results for status in own["status"][own["option"] == BASELINE]} - {FAILED}
     return TIME_SPENT if statuses == {"cleared"} else DELAY
 
 
@@ -239,4 +291,7 @@ def _save(batch: Batch, folder: Path) -> None:
         },
         "scenarios_setting": batch.busiest,
     }
+    if batch.agreement:
+        atomic.write_csv(folder / AGREEMENT_FILE, batch.agreement.options.join(factors, on="setting"))
+        manifest |= {"profiles": list(batch.crowds), "agreement": batch.agreement.to_dict()}
     atomic.write_json(folder / "batch.json", manifest)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from experiments.batch.capacity.hand import SHY_M, HandCalculation, makkah_capac
 from experiments.batch.capacity.judge import SETTLED_FLOW
 from experiments.batch.capacity.knob import BEST, DEMAND, MOST, WIDTH, Knob
 from experiments.batch.capacity.limits import OVERLOAD, Limits
+from experiments.batch.capacity.margin import Margin
 from experiments.batch.compare import CONFIDENCE
 from experiments.batch.measures import MEASURES
 from experiments.batch.store import FORMAT_VERSION
@@ -119,6 +121,22 @@ class Capacity:
         return WeakSpot(limit, place, x, y, time_s, len(spot), len(broke))
 
     @property
+    def margin(self) -> Margin | None:
+        """How far the answer lies above the scenario's own demand, in a search for the most demand."""
+        found, demand = self.estimate, self.knob.present
+        if not (demand and self.knob.name.startswith(DEMAND)) or found.value is None:
+            return None
+        low, high = ((end or found.value) - demand for end in (found.low, found.high))
+        what = (
+            "flow breaks down, into a growing queue or a stall,"
+            if self.limits == Limits()
+            else "a limit is broken"
+        )
+        what += f" in over {1 - self.share:.0%} of runs"
+        at_most = None if found.status == BEYOND_RANGE else high
+        return Margin(self.knob, demand, found.value - demand, low, at_most, what)
+
+    @property
     def verdict(self) -> str:
         """The answer in a sentence."""
         knob, found, show = self.knob, self.estimate, self.knob.show
@@ -142,13 +160,22 @@ class Capacity:
                 f"Values from {show(found.low)} to {show(found.high)} are not detectably worse."
             )
         else:
-            text = (
-                f"The {knob.goal} {knob.name} that {keeps} is {show(found.value)} "
-                f"(95% interval {show(found.low).removesuffix(' ' + knob.unit)} to {show(found.high)})."
-            )
-        return " ".join([text, *self._reservations()])
+            text = f"The {knob.goal} {knob.name} that {keeps} is {self.brief()}."
+        return " ".join([text, *self.reservations()])
 
-    def _reservations(self) -> Iterator[str]:
+    def brief(self) -> str:
+        """Return the answer as a phrase."""
+        knob, found, show = self.knob, self.estimate, self.knob.show
+        if found.value is None or found.low is None or found.high is None:
+            return "no settled answer" if found.status == UNSETTLED else "nothing in the range"
+        if found.status == BEYOND_RANGE:
+            return f"{show(found.value)} or {'more' if knob.goal == MOST else 'less'}"
+        if knob.goal == BEST:
+            return show(found.value)
+        low = show(found.low).removesuffix(" " + knob.unit)
+        return f"{show(found.value)} (95% interval {low} to {show(found.high)})"
+
+    def reservations(self) -> Iterator[str]:
         """Yield what must be read with the answer, and so is no mere note."""
         checks, carried = self.checks[self.checks["kept"].notna()], self.carried_per_min
         if len(checks) and bdtr(int(checks["kept"].sum()), len(checks), self.share) < 1 - CONFIDENCE:
@@ -167,6 +194,11 @@ class Capacity:
                 f"Once jammed, the site passed only {self.jammed_per_min:,.0f} people/min, so at this "
                 "demand a jam would not clear. Over a long peak, plan on that figure."
             )
+            if (
+                self.knob.name == DEMAND
+                and self.jammed_per_min < (self.knob.present or 0) < self.peak_per_min
+            ):
+                yield f"Nor would one clear at the scenario's own {self.knob.show(self.knob.present or 0)}."
 
     @property
     def _is_overloaded(self) -> bool:
@@ -194,6 +226,8 @@ class Capacity:
             )
         elif knob.present is not None:
             lines.append(f"The scenario has {knob.show(knob.present)}.")
+        if margin := self.margin:
+            lines.append(margin.describe())
         if len(checks) and self.value is not None:
             lines.append(
                 f"Check: {checks['kept'].sum()} of {len(checks)} fresh runs at the answer kept the limits."
@@ -237,14 +271,20 @@ class Capacity:
 
     def save(self, folder: Path) -> None:
         """Write capacity.json and trials.csv."""
+        atomic.write_csv(folder / "trials.csv", self.trials)
+        atomic.write_json(folder / "capacity.json", self.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields of capacity.json."""
         knob, found, spot, hand = self.knob, self.estimate, self.weak_spot, self.hand
         is_flow = knob.goal == MOST and knob.name.startswith(DEMAND) and found.value is not None
-        answer = {
+        return {
             "format_version": FORMAT_VERSION,
             "status": found.status,
             "verdict": self.verdict,
             **{"vary": knob.name, "find": knob.goal, "unit": knob.unit, "between": (knob.least, knob.most)},
             **{"value": found.value, "low": found.low, "high": found.high, "present": knob.present},
+            "margin": self.margin.to_dict() if self.margin else None,
             "flow_per_m_min": self.peak_per_min / hand.clear_width_m
             if is_flow and hand.clear_width_m
             else None,
@@ -262,5 +302,3 @@ class Capacity:
             "notes": self.notes,
             "scenario": self.scenario.to_dict(),
         }
-        atomic.write_csv(folder / "trials.csv", self.trials)
-        atomic.write_json(folder / "capacity.json", answer)

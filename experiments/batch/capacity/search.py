@@ -1,25 +1,30 @@
 """Sets up a capacity search, runs it, and writes the answer."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from calibration.workers import open_pool
+from calibration.workers import Pool, open_pool
 from crowd.errors import CrowdError, InputError, suggest
 from crowd.files import atomic
-from crowd.scenario.load import ScenarioSource, load_scenario, naming
+from crowd.scenario.load import ScenarioSource, naming
 from crowd.scenario.schema import Scenario
+from experiments.batch.capacity.across import Capacities
 from experiments.batch.capacity.answer import FOUND, UNSETTLED, Capacity, Estimate
 from experiments.batch.capacity.demand import peak_demand_per_min, shape_of
-from experiments.batch.capacity.hand import hand_calculation
+from experiments.batch.capacity.hand import HandCalculation, hand_calculation
 from experiments.batch.capacity.horizon import Horizon, crossing_s
 from experiments.batch.capacity.knob import BEST, DEMAND, GOALS, MOST, WIDTH, Knob, demand_knob, setting_knob
 from experiments.batch.capacity.limits import Limits
 from experiments.batch.capacity.strategies import find_best, find_edge
+from experiments.batch.capacity.subject import ONE_CROWD, read_subject
 from experiments.batch.capacity.trials import UNWORKABLE, Trials
 from experiments.batch.compare import FAILED
+from experiments.batch.crowds import PROFILE, Profiles, clear_others, folder_of
 from experiments.batch.jobs import Job
 from experiments.batch.measures import DELAY, require_ranking_measure
 from experiments.batch.runner import STALE_FILES, Progress, refuse_unworkable
@@ -30,6 +35,7 @@ SHARES = (0.5, 0.99)
 # A choice of ours: about 12 s of a street's capacity, which chance alone seldom builds up.
 QUEUE_PER_M = 10
 MOST_SEARCHES = 3
+OWN_FILES = ("trials.csv", "capacity.json")
 SURGE = 1.5  # times the answer, to see what the site passes once it has jammed
 
 
@@ -46,11 +52,13 @@ def find_capacity(
     runs: int = 80,
     measure: str = DELAY,
     width_m: float | None = None,
+    profiles: Profiles | None = None,
+    changes: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    report: Callable[[Capacity, Path], object] | None = None,
-) -> Capacity:
+    report: Callable[[Any, Path], object] | None = None,
+) -> Capacity | Capacities:
     """Search for the most, least or best value of one thing that keeps `limits` in `share` of runs.
 
     Args:
@@ -60,55 +68,103 @@ def find_capacity(
         sources: The sources whose demand grows. By default all.
         measure: What "best" goes by.
         width_m: The clear width for the hand calculation, where the narrowest section is not the right one.
+        profiles: Crowds to search under, in place of any that the file lists. With crowds, the answer is a
+            `Capacities`.
+        changes: Values by dotted key, as for `load_scenario`.
         workers, scheduler, progress, report: As for `run_batch`.
     """
     _refuse_bad(find, between, share, runs, width_m)
-    label = str(scenario) if isinstance(scenario, str | Path) else "scenario"
-    base, out = load_scenario(scenario, {"output.maps": True}), Path(out)  # the maps show where it fails
-    limits = limits or Limits()
+    scenarios, label, notes = read_subject(scenario, changes or {}, profiles)
+    base, out, limits = next(iter(scenarios.values())), Path(out), limits or Limits()
     require_ranking_measure(measure, base)
     limits.require_fit(base)
+    if len(scenarios) > 1 and vary.partition(".")[0] == PROFILE:
+        raise InputError("vary: each crowd has its own value of that. Search one crowd at a time.")
     with open_pool(workers, scheduler) as pool:
-        refuse_unworkable([(label, Job(base))], pool, Store(out / "runs"))
+        firsts = [(label + f" under {crowd}" * bool(crowd), Job(own)) for crowd, own in scenarios.items()]
+        refuse_unworkable(firsts, pool, Store(out / "runs"))
         hand = hand_calculation(base, limits.grade, width_m)
         with naming(label):
-            knob = _knob(base, vary, find, between, sources, hand.clear_width_m)
+            knobs = {
+                c: _knob(own, vary, find, between, sources, hand.clear_width_m)
+                for c, own in scenarios.items()
+            }
+        with open_store(out) as store:
+            search = _Search(limits, share, runs, measure, hand, notes, pool, store, progress)
+            crowds = search.under_each(scenarios, knobs)
+            answer = crowds.pop(ONE_CROWD, None) or Capacities(crowds)
+            for crowd, own in crowds.items():
+                with atomic.staging(folder_of(out, crowd), STALE_FILES) as scratch:
+                    own.save(scratch)
+            with atomic.staging(out, STALE_FILES) as scratch:
+                answer.save(scratch)
+            clear_others(out, crowds, STALE_FILES + OWN_FILES)
+            if report:
+                report(answer, out)
+    return answer
+
+
+@dataclass(frozen=True)
+class _Search:
+    """What the searches under all crowds share."""
+
+    limits: Limits
+    share: float
+    runs: int
+    measure: str
+    hand: HandCalculation
+    notes: tuple[str, ...]
+    pool: Pool
+    store: Store
+    progress: Progress | None
+
+    def under_each(self, scenarios: Mapping[str, Scenario], knobs: Mapping[str, Knob]) -> dict[str, Capacity]:
+        """Return each crowd's answer. In a search for the best, each then tries the others' best too."""
+        crowds = {
+            crowd: self._under(own, knobs[crowd], later=len(scenarios) - number)
+            for number, (crowd, own) in enumerate(scenarios.items(), 1)
+        }
+        bests = [own.value for own in crowds.values() if own.knob.goal == BEST and own.value is not None]
+        if len(set(bests)) < 2:
+            return crowds
+        return {crowd: self._under(own, knobs[crowd], also=bests) for crowd, own in scenarios.items()}
+
+    def _under(self, base: Scenario, knob: Knob, later: int = 0, also: Sequence[float] = ()) -> Capacity:
+        limits, of_demand = self.limits, knob.name.startswith(DEMAND)
         is_steady = shape_of(base).is_steady and not base.site.period_m
         # Another setting may be meant to hold people back, as a meter is, to keep a limit on crowding.
-        keeps_up = knob.goal != BEST and (vary == DEMAND or knob.name == WIDTH or not limits.on_crowding)
+        keeps_up = knob.goal != BEST and (of_demand or knob.name == WIDTH or not limits.on_crowding)
         if knob.goal != BEST and (limits.on_crowding or not is_steady):
-            limits = _with_queue_limit(limits, hand.clear_width_m)
-        with open_store(out) as store:
-            horizon = Horizon.first(limits, crossing_s(base, pool, store), keeps_up, knob.goal == BEST)
+            limits = _with_queue_limit(limits, self.hand.clear_width_m)
+        horizon = Horizon.first(limits, crossing_s(base, self.pool, self.store), keeps_up, knob.goal == BEST)
 
-            def search(horizon: Horizon) -> tuple[Estimate, Trials]:
-                trials = Trials(knob, horizon, pool, store, runs, progress or (lambda done, total: None))
-                if knob.goal == BEST:
-                    return find_best(trials, share, runs, measure), trials
-                return find_edge(trials, share, runs, vary == DEMAND and limits == Limits()), trials
+        def progress(done: float, total: float) -> None:
+            if self.progress:
+                self.progress(done, total + later * self.runs)
 
-            found, trials = _until_settled(search, horizon.shared_by(knob) if knob.goal == BEST else horizon)
-            table = trials.table()
-            if table["status"].isin([FAILED, UNWORKABLE]).all():
-                raise CrowdError(f"No run finished. The first said: {table['error'].iloc[0]}")
-            answer = base if found.value is None else knob.scenario_at(found.value)
-            peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
-            notes = (*_notes(knob, found, table), *trials.notes())
-            jammed_per_min = None
-            if found.status == FOUND and is_steady and vary == DEMAND and not limits.on_crowding:
-                jammed_per_min = trials.jammed_per_min(SURGE * (found.value or 0))
-            capacity = Capacity(
-                *(answer, knob, limits, share, measure, found, table, hand, peak_per_min, notes),
-                run_s=run_s,
-                is_steady=is_steady,
-                keeps_up=keeps_up and is_steady,
-                jammed_per_min=jammed_per_min,
-            )
-            with atomic.staging(out, STALE_FILES) as scratch:
-                capacity.save(scratch)
-            if report:
-                report(capacity, out)
-    return capacity
+        def search(horizon: Horizon) -> tuple[Estimate, Trials]:
+            trials = Trials(knob, horizon, self.pool, self.store, self.runs, progress)
+            if knob.goal == BEST:
+                return find_best(trials, self.share, self.runs, self.measure, also), trials
+            return find_edge(trials, self.share, self.runs, of_demand and limits == Limits()), trials
+
+        found, trials = _until_settled(search, horizon.shared_by(knob) if knob.goal == BEST else horizon)
+        table = trials.table()
+        if table["status"].isin([FAILED, UNWORKABLE]).all():
+            raise CrowdError(f"No run finished. The first said: {table['error'].iloc[0]}")
+        answer = base if found.value is None else knob.scenario_at(found.value)
+        peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
+        notes = (*self.notes, *_notes(knob, found, table), *trials.notes())
+        jammed_per_min = None
+        if found.status == FOUND and is_steady and of_demand and not limits.on_crowding:
+            jammed_per_min = trials.jammed_per_min(SURGE * (found.value or 0))
+        return Capacity(
+            *(answer, knob, limits, self.share, self.measure, found, table, self.hand, peak_per_min, notes),
+            run_s=run_s,
+            is_steady=is_steady,
+            keeps_up=keeps_up and is_steady,
+            jammed_per_min=jammed_per_min,
+        )
 
 
 def _until_settled(

@@ -1,6 +1,7 @@
 """The two searches. Their runs go in rounds of a fixed size, so the answer does not depend on the workers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -55,8 +56,12 @@ def find_edge(trials: Trials, share: float, runs: int, by_overload: bool) -> Est
     return Estimate(FOUND, value, min(ends), max(ends), curve)
 
 
-def find_best(trials: Trials, share: float, runs: int, measure: str) -> Estimate:
-    """Return the best value by `measure` of those that keep the limits. All values share their seeds."""
+def find_best(trials: Trials, share: float, runs: int, measure: str, also: Sequence[float] = ()) -> Estimate:
+    """Return the best value by `measure` of those that keep the limits. All values share their seeds.
+
+    Args:
+        also: More values to try, at the end.
+    """
     knob, checks = trials.knob, runs // CHECK_SHARE
     replications = range(1, max((runs - checks) // (COARSE_VALUES + len(FINE_STEPS)), 2) + 1)
     loads: dict[float, float] = {}  # by value
@@ -77,6 +82,8 @@ def find_best(trials: Trials, share: float, runs: int, measure: str) -> Estimate
     if not curve["allowed"].any():
         return Estimate(NONE_KEEPS, None, None, None, curve)
     curve = try_out(np.clip(loads[_best(curve, measure)] + np.divide(FINE_STEPS, COARSE_VALUES - 1), 0, 1))
+    if also:
+        curve = try_out(np.array([knob.load(value) for value in also]))
     best = _best(curve, measure)
     scores = trials.table().pivot(index="replication", columns="value", values=measure).astype(float)
     gaps = [estimate((scores[value] - scores[best]).to_numpy()) for value in curve["value"]]

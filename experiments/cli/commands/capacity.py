@@ -6,11 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from crowd.errors import CrowdError
-from experiments.cli.worker_flags import Report, Scheduler, Workers
+from experiments.cli.worker_flags import Profiles, Report, Scheduler, Workers
 
 
 def command(
-    scenario: Annotated[str, Argument(help="A scenario file, or a bundled name such as khalid.")],
+    scenario: Annotated[
+        str, Argument(help="A scenario or experiment file, or a bundled name such as khalid.")
+    ],
     grade: Annotated[str | None, Option(metavar="A-E", help="Limit: the worst grade allowed.")] = None,
     density: Annotated[float | None, Option(help="Limit: people/m², over a minute.")] = None,
     delay_s: Annotated[float | None, Option(help="Limit: mean delay, with the wait outside.")] = None,
@@ -44,6 +46,7 @@ def command(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated.")
     ] = None,
+    profiles: Profiles = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     report: Report = True,
@@ -55,11 +58,11 @@ def command(
 
     With no limit given, the site must keep up with its demand. Runs are lengthened until they settle.
     """
-    from crowd.scenario.load import load_scenario
     from crowd.scenario.messages import validated
     from crowd.scenario.patch import parse_setting
-    from experiments.batch.capacity import Limits, find_capacity
+    from experiments.batch.capacity import Capacities, Limits, find_capacity
     from experiments.batch.capacity.answer import UNSETTLED
+    from experiments.batch.crowds import from_flags
     from experiments.cli.progress import progress_bar
     from experiments.report.capacity.page import write_capacity
 
@@ -77,7 +80,7 @@ def command(
     out = out or Path("out", f"{Path(scenario).stem}-capacity")
     with progress_bar("Searching") as progress:
         capacity = find_capacity(
-            load_scenario(scenario, changes) if changes else scenario,
+            scenario,
             out,
             limits,
             vary=vary,
@@ -88,12 +91,17 @@ def command(
             runs=runs,
             measure=measure,
             width_m=width_m,
+            profiles=from_flags(profiles),
+            changes=changes,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
             report=write_capacity if report else None,
         )
-    print(capacity.verdict, *capacity.findings(), "\nBy hand:", *capacity.by_hand(), "", sep="\n")
+    print(capacity.verdict, *capacity.findings(), sep="\n")
+    for crowd, own in capacity.crowds.items() if isinstance(capacity, Capacities) else ():
+        print(f"\nUnder {crowd}:", own.verdict, *own.findings(), sep="\n")
+    print("\nBy hand:", *capacity.by_hand(), "", sep="\n")
     print(*(f"Note: {note}" for note in capacity.notes), f"Results are in {out}", sep="\n")
     if capacity.estimate.status == UNSETTLED:
         raise CrowdError("The runs did not settle, so there is no answer. Raise duration_s with --set.")

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from experiments.batch.capacity.across import Capacities
 from experiments.batch.capacity.answer import FOUND, Capacity
 from experiments.batch.capacity.knob import BEST, DEMAND, WIDTH
+from experiments.batch.crowds import FOLDER, every, folder_of
 from experiments.batch.measures import MEASURES
 from experiments.report import style
 from experiments.report.page import embed_figure, write_page
@@ -16,13 +18,43 @@ from experiments.report.site_figure import site_figure
 BLUE, RED, GREEN = style.SERIES_COLOURS[:3]
 
 
-def write_capacity(capacity: Capacity, out: Path) -> Path:
-    """Write report.html and figures/."""
+def write_capacity(capacity: Capacity | Capacities, out: Path) -> Path:
+    """Write report.html and figures/. With several crowds, each also has its own page in its folder."""
+    if isinstance(capacity, Capacity):
+        return _write_page(capacity, out, "")
+    for crowd, own in capacity.crowds.items():
+        _write_page(own, folder_of(out, crowd), f", under {crowd}")
+    knob, first = capacity.knob, next(iter(capacity.crowds.values()))
+    tiles = []
+    if capacity.estimate.status == FOUND and capacity.value is not None:
+        tiles.append((knob.show(capacity.value), f"{knob.name} for {every(capacity.crowds)}"))
+    for crowd, own in capacity.crowds.items():
+        if own.estimate.status == FOUND and own.value is not None:
+            margin = f"; margin {own.margin.brief()}" if own.margin else ""
+            tiles.append((knob.show(own.value), f"{knob.goal} under {crowd}{margin}"))
+    caption = "Each crowd's fitted curve, with its answer and that answer's 95% interval."
+    if knob.goal == BEST:
+        caption = "Each crowd's means. A cross is ruled out, and a band holds values not detectably worse."
+    return write_page(
+        out / "report.html",
+        "capacity_crowds.html",
+        title=f"Capacity: {first.scenario.name}",
+        capacity=capacity,
+        tiles=tiles,
+        folder=FOLDER,
+        assumptions=first.scenario.assumptions,
+        search=embed_figure(_crowds_figure(capacity), "crowds", caption, out / "figures"),
+    )
+
+
+def _write_page(capacity: Capacity, out: Path, under: str) -> Path:
     knob, found, checks, folder = capacity.knob, capacity.estimate, capacity.checks, out / "figures"
     tiles = []
     if found.status == FOUND and found.value is not None:
         tiles.append((knob.show(found.value), f"{knob.goal} {knob.name}"))
         tiles.append((f"{checks['kept'].sum()} of {len(checks)}", "fresh runs there kept the limits"))
+        if margin := capacity.margin:
+            tiles.append((margin.brief(), "margin over the scenario's demand"))
     if (by_hand := _hand_value(capacity)) is not None:
         tiles.append((knob.show(by_hand), f"by HCM 2010, at grade {capacity.hand.grade}"))
     caption = "Each mark is a run with its own seed. The band is the answer's 95% interval."
@@ -33,7 +65,7 @@ def write_capacity(capacity: Capacity, out: Path) -> Path:
     return write_page(
         out / "report.html",
         "capacity.html",
-        title=f"Capacity: {capacity.scenario.name}",
+        title=f"Capacity: {capacity.scenario.name}{under}",
         capacity=capacity,
         tiles=tiles,
         is_best=knob.goal == BEST,
@@ -64,6 +96,34 @@ def _search_figure(capacity: Capacity) -> Figure:
         axes.axvline(by_hand, color=style.MUTED, linestyle="--", label=f"HCM, {knob.show(by_hand)}")
     axes.set_xlabel(f"{knob.name}, {knob.unit}".removesuffix(", "))
     figure.legend(loc="outside lower center", ncols=5)
+    return figure
+
+
+@style.styled()
+def _crowds_figure(capacity: Capacities) -> Figure:
+    knob, figure = capacity.knob, style.new_figure(8.5, 4)
+    axes = figure.subplots()
+    for colour, (crowd, own) in zip(style.SERIES_COLOURS, capacity.crowds.items(), strict=False):
+        found, curve, label = own.estimate, own.estimate.curve, f"Under {style.short(crowd)}"
+        if knob.goal == BEST:
+            measure = MEASURES[own.measure]
+            axes.plot(curve["value"], curve["mean"], color=colour, label=label)
+            for marker, rows in (("o", curve[curve["allowed"]]), ("x", curve[~curve["allowed"]])):
+                axes.plot(rows["value"], rows["mean"], marker, color=colour)
+            axes.set_ylabel(f"{measure.label}, {measure.unit}")
+        else:
+            axes.plot(curve["value"], 100 * curve["chance"], color=colour, label=label)
+            axes.axhline(100 * own.share, color=style.MUTED, linewidth=0.6)
+            axes.set(ylabel="Runs that keep the limits, %", yticks=range(0, 101, 20))
+        if found.status == FOUND and found.value is not None:
+            axes.axvspan(found.low or 0, found.high or 0, color=colour, alpha=0.15, linewidth=0)
+            axes.axvline(found.value, color=colour, linewidth=0.8)
+    if knob.present is not None:
+        axes.axvline(
+            knob.present, color=style.INK, linestyle="--", label=f"Scenario, {knob.show(knob.present)}"
+        )
+    axes.set_xlabel(f"{knob.name}, {knob.unit}".removesuffix(", "))
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 

@@ -8,9 +8,11 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from crowd.scenario.base import as_line, is_number
 from crowd.site.layout import walkable_area
+from experiments.batch.crowds import PROFILE
 from experiments.batch.design import BASELINE, cell
 from experiments.batch.evidence import direction
 from experiments.batch.measures import CROWDED, MEASURES, TIME_SPENT
@@ -24,6 +26,7 @@ MOST_MAPS = 12
 MOST_FACTORS = 6
 KEY_LABEL_IN = 0.25  # under many maps, the layout would push the key's label off the figure
 DODGE = 0.008  # of the axis, between options, so that their intervals do not hide each other
+CROWDS_SPAN = 0.6  # of an option's row, shared among the crowds
 PANELS = (TIME_SPENT, "longest_queue", CROWDED, "peak_local_density_per_m2")
 SENSE_COLOURS = {1: style.SERIES_COLOURS[0], -1: style.SERIES_COLOURS[1], 0: style.MUTED}
 
@@ -31,29 +34,38 @@ SENSE_COLOURS = {1: style.SERIES_COLOURS[0], -1: style.SERIES_COLOURS[1], 0: sty
 @style.styled()
 def differences(batch: Batch) -> Figure | None:
     """Return the paired differences in the ranking measure and in the main others."""
-    options = [option for option in batch.overall["option"] if option != BASELINE][:MOST_ROWS]
+    options = [option for option in batch.overall["option"].unique() if option != BASELINE][:MOST_ROWS]
+    crowds = list(batch.crowds)
     rows = batch.comparison[batch.comparison["setting"] == batch.overall["setting"].iloc[0]]
     rows = rows[rows["option"].isin(options) & rows["difference"].notna()]
     names = [n for n in dict.fromkeys([batch.measure, *PANELS]) if n in set(rows["measure"])][:4]
     if not names:
         return None
-    figure = style.new_figure(10, 1.2 + 0.32 * len(options))
+    figure = style.new_figure(10, 1.2 + 0.32 * len(options) + 0.15 * len(crowds) * (len(options) + 1))
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for axes, name in zip(panels, names, strict=True):
         axes.axvline(0, color=style.INK, linewidth=0.8)
         for row in rows[rows["measure"] == name].to_dict("records"):
-            _draw_difference(axes, row, options.index(row["option"]))
+            place, colour = float(options.index(row["option"])), SENSE_COLOURS[direction(row)]
+            if crowds:
+                number = crowds.index(row[PROFILE])
+                place += CROWDS_SPAN * ((number + 0.5) / len(crowds) - 0.5)
+                colour = style.SERIES_COLOURS[number]
+            _draw_difference(axes, row, place, colour)
         axes.set_title(MEASURES[name].label, size=9.5)
         axes.set_xlabel(f"Change, {MEASURES[name].unit}")
         axes.grid(axis="y", color=style.FAINT)
         axes.locator_params(axis="x", nbins=4)
     panels[0].set_yticks(range(len(options)), map(short, options))
     panels[0].set_ylim(len(options) - 0.5, -0.5)
+    if crowds:
+        keys = [Line2D([], [], color=colour, linewidth=2) for colour in style.SERIES_COLOURS[: len(crowds)]]
+        figure.legend(keys, [short(crowd) for crowd in crowds], loc="outside lower center", ncols=len(crowds))
     return figure
 
 
-def _draw_difference(axes: Axes, row: Mapping[str, Any], place: int) -> None:
-    colour, apart = SENSE_COLOURS[direction(row)], not math.isnan(row["calibration_low"])
+def _draw_difference(axes: Axes, row: Mapping[str, Any], place: float, colour: str) -> None:
+    apart = not math.isnan(row["calibration_low"])
     line: dict[str, Any] = {"color": colour, "solid_capstyle": "butt"}
     axes.plot([row["low"], row["high"]], [place, place], linewidth=0.8 if apart else 2, **line)
     if apart:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from calibration.workers import Failure, Pool, open_pool
 from crowd.result import Result
+from experiments.batch.agreement import Agreement
 from experiments.batch.compare import ALL_SETTINGS, FAILED, STALLED
+from experiments.batch.crowds import FOLDER, folder_of
 from experiments.batch.design import BASELINE, describe_setting
 from experiments.batch.evidence import direction
 from experiments.batch.jobs import Job
@@ -27,10 +29,53 @@ REPLAY_BYTES = 7_000_000
 
 
 def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
-    """Write report.html and figures/. For the replay, two runs are repeated: on `pool`, or else here."""
+    """Write report.html and figures/. For the replay, two runs are repeated: on `pool`, or else here.
+
+    With `profiles`, that page sets the crowds side by side, and each has its own in its folder.
+    """
     if pool is None:
         with open_pool(1) as here:
             return write_comparison(batch, out, here)
+    if not batch.agreement:
+        return _write_page(batch, out, pool, batch.experiment.name)
+    for crowd, own in batch.crowds.items():
+        _write_page(own, folder_of(out, crowd), pool, f"{batch.experiment.name}, under {crowd}")
+    return _write_crowds(batch, batch.agreement, out)
+
+
+def _write_crowds(batch: Batch, agreement: Agreement, out: Path) -> Path:
+    def side_by_side(setting: int) -> list[dict[str, Any]]:
+        own = [{row["option"]: row for row in _ranking(b, setting, None)} for b in batch.crowds.values()]
+        rows = agreement.options[agreement.options["setting"] == setting].head(MOST_OPTIONS)
+        rows = [{"option": BASELINE, "agreement": "", "finding": ""}, *rows.to_dict("records")]
+        return [row | {"crowds": [each[row["option"]] for each in own]} for row in rows]
+
+    experiment, overall = batch.experiment, int(batch.overall["setting"].iloc[0])
+    caption = (
+        "Paired differences from the baseline under each crowd, with 95% intervals. Only the verdicts allow "
+        "for the number of comparisons."
+    )
+    figure = figures.differences(batch)
+    return write_page(
+        out / "report.html",
+        "comparison_crowds.html",
+        title=experiment.name,
+        batch=batch,
+        measure=MEASURES[batch.measure],
+        folder=FOLDER,
+        stalled=int((batch.results["status"] == STALLED).sum()),
+        ranking=side_by_side(overall),
+        settings=[
+            {"title": describe_setting(setting), "ranking": side_by_side(number)}
+            for number, setting in enumerate(experiment.settings[:MOST_SETTINGS], 1)
+            if overall == ALL_SETTINGS
+        ],
+        differences=figure and embed_figure(figure, "differences", caption, out / "figures"),
+        assumptions=experiment.variants[0].scenario.assumptions,
+    )
+
+
+def _write_page(batch: Batch, out: Path, pool: Pool, title: str) -> Path:
     experiment, results = batch.experiment, batch.results
     overall = int(batch.overall["setting"].iloc[0])
     settings = [
@@ -42,7 +87,7 @@ def write_comparison(batch: Batch, out: Path, pool: Pool | None = None) -> Path:
     return write_page(
         out / "report.html",
         "comparison.html",
-        title=experiment.name,
+        title=title,
         batch=batch,
         measure=MEASURES[batch.measure],
         apart=_is_apart(batch),
@@ -67,11 +112,11 @@ def _is_apart(batch: Batch) -> bool:
     return bool(batch.comparison["mean_calibration_low"].notna().any())
 
 
-def _ranking(batch: Batch, setting: int) -> list[dict[str, Any]]:
+def _ranking(batch: Batch, setting: int, most: int | None = MOST_OPTIONS) -> list[dict[str, Any]]:
     measure = MEASURES[batch.measure]
     return [
         row | {"description": batch.experiment.options[row["option"]]} | _figures_of(measure, row)
-        for row in batch.ranking[batch.ranking["setting"] == setting].head(MOST_OPTIONS).to_dict("records")
+        for row in batch.ranking[batch.ranking["setting"] == setting].iloc[:most].to_dict("records")
     ]
 
 
