@@ -8,17 +8,16 @@ from scipy.ndimage import find_objects, label
 
 from crowd.observe.maps import MINUTE_S, SAMPLE_S
 from crowd.observe.space_time import Stretch
-from crowd.observe.strip import CROSSINGS, DENSITY_SUM
+from crowd.observe.strip import CROSSINGS, DENSITY_SUM, FORWARD, HEADS
 
 PACKED_PER_M2 = 5.5  # of local density, above which flow collapsed at the Jamarat in 2006
 MINUTE = MINUTE_S // SAMPLE_S  # rows
 LEAST_PACKED = MINUTE // 2
 BEFORE = AFTER = 5 * MINUTE
-LEAST_FALL = 0.1
-COLLAPSE = 0.25  # a jam that is not packed has broken down if its head passes this much less than it did
-CHANCE_SD = 2.0  # of a minute's count, since the best of several minutes is a lucky one
+# Each is a share of the flow, and a multiple of the root of a minute's count: the best minute is a lucky one.
+LEAST_FALL, LEAST_COLLAPSE = (0.05, 1.5), (0.25, 2.5)
 PAST_THE_HEAD_M = 5.0
-TWO_WAY = 0.2  # of a jam's people, going against the rest
+TWO_WAY, TWO_WAY_M = 0.2, 20  # the share of people who go against the rest, this near a jam's head
 STILL_SEEN = 0.9  # of those who passed the head. Further on, they have turned off or left
 
 
@@ -32,9 +31,15 @@ class Fall:
     @property
     def share(self) -> float:
         """How much of the flow was lost, or 0 if that is little or may be chance."""
-        lost = self.before - self.after
-        is_real = lost > max(LEAST_FALL * self.before, CHANCE_SD * math.sqrt(max(self.before, 1)))
-        return min(lost / self.before, 1.0) if is_real else 0.0
+        return 1 - self.after / self.before if self._exceeds(*LEAST_FALL) else 0.0
+
+    @property
+    def is_collapse(self) -> bool:
+        """Whether the flow fell well below what it was."""
+        return self._exceeds(*LEAST_COLLAPSE)
+
+    def _exceeds(self, share: float, roots: float) -> bool:
+        return self.before - self.after > max(share * self.before, roots * math.sqrt(max(self.before, 1)))
 
 
 @dataclass(frozen=True)
@@ -57,52 +62,55 @@ class Breakdown:
 
 
 def find_breakdown(stretch: Stretch) -> Breakdown | None:
-    """Return the first breakdown: a packed jam in which flow fell, or any jam whose discharge collapsed.
+    """Return the first breakdown.
 
+    That is a packed jam whose flow collapsed or whose discharge fell, or any jam whose discharge collapsed.
     Flow falls in every queue, to what its bottleneck passes, so that alone is no breakdown.
     """
     jams, _ = label(stretch.jammed)
-    found = []
+    found, density = [], stretch.mean(DENSITY_SUM)
     for number, (rows, _) in enumerate(find_objects(jams), 1):
         if rows.stop - rows.start >= MINUTE:
             jam = jams == number
-            found.append(_packed(stretch, jam) or _collapsed(stretch, jam))
+            # One that was packed from the first has no flow to fall from, and its waves would pass for falls.
+            if not jam[0].any() or density[0, jam[0]].mean() < PACKED_PER_M2:
+                found.append(_packed(stretch, jam, density) or _collapsed(stretch, jam, density))
     return min(filter(None, found), key=lambda breakdown: breakdown.since_s, default=None)
 
 
-def _packed(stretch: Stretch, jam: np.ndarray) -> Breakdown | None:
-    density = stretch.mean(DENSITY_SUM)
+def _packed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakdown | None:
     packed = jam & (density >= PACKED_PER_M2)
     packed &= packed.sum(axis=0) >= LEAST_PACKED
-    places = np.flatnonzero(packed.any(axis=0))
+    if not len(places := np.flatnonzero(packed.any(axis=0))):
+        return None
+    first = int(packed.any(axis=1).argmax())
+    head, at_head = _head(stretch, jam, first)
+    discharge = _fall(stretch, head, first, at_head, MINUTE)
+    has_dropped = discharge is not None and discharge.share > 0
     # Beside the head, the street never carried more than the bottleneck: the fall may show further back.
     for place in places[np.argsort(packed.argmax(axis=0)[places], kind="stable")]:
         onset = int(packed[:, place].argmax())
-        flow = _fall(stretch, place, onset, packed[:, place], LEAST_PACKED)
-        if flow and flow.share:
-            first = int(packed.any(axis=1).argmax())
-            head, at_head = _head(stretch, jam, first)
+        flow = _fall(stretch, place, onset, _near(stretch, jam, place), LEAST_PACKED)
+        if flow and (flow.is_collapse or (has_dropped and flow.share)):
             densest = float(density[onset : onset + AFTER, place].max())
-            discharge = _fall(stretch, head, first, at_head, MINUTE)
             x, y = stretch.centres[place].tolist()
             return Breakdown(stretch.time_s(onset), x, y, densest, flow, discharge, head)
     return None
 
 
-def _collapsed(stretch: Stretch, jam: np.ndarray) -> Breakdown | None:
+def _collapsed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakdown | None:
     rows = np.flatnonzero(jam.any(axis=1))
     for start in range(rows[0], rows[-1] - MINUTE + 2, MINUTE // 2):
         head, at_head = _head(stretch, jam, start)
         flow = _fall(stretch, head, start, at_head, MINUTE)
-        if not flow or flow.share < COLLAPSE:
+        if not flow or not flow.is_collapse:
             continue
         is_low = _minutes(stretch.tallies[:, CROSSINGS, head]) < (flow.before + flow.after) / 2
         onset = start + int(is_low[max(start - MINUTE // 2, 0) :].argmax())
-        during = np.s_[onset : onset + AFTER]
-        density = (stretch.mean(DENSITY_SUM) * jam)[during]
-        place = int(density.sum(axis=0).argmax())
+        during = (density * jam)[onset : onset + AFTER]
+        place = int(during.sum(axis=0).argmax())
         x, y = stretch.centres[place].tolist()
-        return Breakdown(stretch.time_s(onset), x, y, float(density[:, place].max()), flow, flow, head)
+        return Breakdown(stretch.time_s(onset), x, y, float(during[:, place].max()), flow, flow, head)
     return None
 
 
@@ -115,19 +123,29 @@ def _head(stretch: Stretch, jam: np.ndarray, onset: int) -> tuple[int, np.ndarra
     stood = jam[during].sum(axis=0)
     front = int(np.flatnonzero(2 * stood >= stood.max())[::way][-1])
     reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
-    if TWO_WAY < stretch.forward_share(jam) < 1 - TWO_WAY:
+    edges = np.clip(front + way * np.arange(-1, reach + 1), 1, len(stood) - 1)
+    if _is_two_way(stretch, during, front):
         # Opposing streams queue on both sides of their bottleneck. It is where the least ever got through.
         first = int(jam.any(axis=1).argmax())
         began = np.flatnonzero(jam[first : first + MINUTE].any(axis=0))
         front = min(began.tolist(), key=lambda edge: _minutes(stretch.tallies[:, CROSSINGS, edge]).max())
-        return front, _near(jam, front, reach)
-    edges = np.clip(front + way * np.arange(-1, reach + 1), 1, len(stood) - 1)
+        return front, _near(stretch, jam, front)
     passed = stretch.tallies[during, CROSSINGS][:, edges].sum(axis=0)
     seen = edges[passed >= STILL_SEEN * passed[:3].min()]
-    return int(seen[-1] if len(seen) else front), _near(jam, front, reach)
+    return int(seen[-1] if len(seen) else front), _near(stretch, jam, front)
 
 
-def _near(jam: np.ndarray, place: int, reach: int) -> np.ndarray:
+def _is_two_way(stretch: Stretch, during: slice, place: int) -> bool:
+    """Go by most of the street about a place: where two streams merge, they face each other for a while."""
+    reach = math.ceil(TWO_WAY_M / stretch.step_m)
+    tallies = stretch.tallies[during, :, max(place - reach, 0) : place + reach + 1].sum(axis=0)
+    against = np.minimum(tallies[FORWARD], tallies[HEADS] - tallies[FORWARD])
+    return bool(2 * (against > TWO_WAY * tallies[HEADS]).sum() > (tallies[HEADS] > 0).sum())
+
+
+def _near(stretch: Stretch, jam: np.ndarray, place: int) -> np.ndarray:
+    """Return the rows in which a jam stood near a slice, so that the gaps between its waves count too."""
+    reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
     return jam[:, max(place - reach, 0) : place + reach + 1].sum(axis=1) > 0
 
 

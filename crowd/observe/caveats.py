@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from crowd.observe.breakdown import PACKED_PER_M2
 from crowd.observe.dependable import dependable
 from crowd.observe.drawing_faults import drawing_faults
 from crowd.observe.flow_summary import flow_notes
@@ -94,7 +95,14 @@ def _beyond_the_data(
             f"Density reached {densest:.1f} /m² over a minute. The measurements behind the '{profile.name}' "
             f"profile span {low:g} to {high:g} /m², so speeds above that are an extrapolation."
         )
-    if summary["longest_queue"] > summary["most_waiting"] and densest > JAMMED_PER_M2:
+    has_queued = summary["longest_queue"] > summary["most_waiting"]
+    if profile.press_m and densest > PACKED_PER_M2:
+        yield (
+            f"The crowd packed past {PACKED_PER_M2} /m², where flow collapsed at the Jamarat in 2006. People "
+            "here press on when held up, so the deeper a jam, the denser it gets. How dense rests on assumed "
+            "bodies, and nobody falls. No density or pressure here is a verdict of safety."
+        )
+    elif not profile.press_m and has_queued and densest > JAMMED_PER_M2:
         yield (
             "A jam formed. The model shows where, but understates how dense it can get: people here stop "
             "rather than push, while Hajj crowds have reached about 10 /m² locally and still moved "
@@ -103,7 +111,7 @@ def _beyond_the_data(
     if densest > max(JAMMED_PER_M2, 1.05 * summary.get("peak_local_density_per_m2", densest)):
         yield (
             f"Counted over walkable ground, density reached {densest:.1f} /m². Local density reads lower "
-            "between close walls, so its peak and the time above 4 /m² understate this run."
+            "between close walls, so its peak and the exposure understate this run."
         )
     if scenario.streets and not scenario.output.maps:
         yield "The streets were not watched, since they use the maps' samples. Set output.maps = true."

@@ -9,7 +9,9 @@ from scipy.spatial import KDTree
 from crowd.observe.queues import PATCH_M, ease_of, patch_of
 from crowd.observe.second import Second
 from crowd.observe.space_time import JAM_PER_M2, JAM_SHARE
-from crowd.observe.strip import IS_HELD, LOCAL_DENSITY, Sample, X, Y
+from crowd.observe.strip import IS_HALTED, IS_HELD, LOCAL_DENSITY, Sample, X, Y
+from crowd.scenario.features import Gate
+from crowd.walking.state import NOBODY
 from crowd.ways.barriers import Barrier
 
 CHECK_S = 10
@@ -23,59 +25,68 @@ LEAST_PEOPLE = 30
 class Clusters:
     """Every CHECK_S, joins the slow, dense patches of the site into jams."""
 
-    def __init__(self, barriers: list[Barrier]) -> None:
-        self._shapes = np.array([barrier.shape for barrier in barriers], dtype=object)
+    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier]) -> None:
+        self._shapes = [barrier.shape for barrier in barriers]
+        self._halts = np.ones(len(barriers), dtype=np.bool_)
+        self._halts[: len(gates)] = [not _is_steady_meter(gate) for gate in gates]
         self._was_holding = np.zeros(len(barriers), dtype=np.bool_)
-        self._held = np.zeros(0, dtype=np.int64)  # patches, in order
-        self._held_until_s = np.zeros(0)
+        self._until_s: dict[int, np.ndarray] = {}  # by patch, until when it counts as held, and as halted
+        self._marked: list[np.ndarray] = []  # the patches that are each
 
     def record(self, second: Second, sample: Sample) -> list[np.ndarray]:
-        """Fill in a sample's IS_HELD. If a check is due, return who is in each jam that nothing explains."""
-        if len(self._shapes):
+        """Fill in IS_HELD and IS_HALTED. If a check is due, return who is in each jam that is not halted."""
+        if self._shapes:
             gates = len(second.limiting)  # people bunch at an idle meter too, which holds nobody for long
             self._was_holding |= np.append(second.limiting, second.holding[gates:])
         jams = self._check(second, sample) if sample.time_s % CHECK_S == 1 else []
-        if len(self._held):
-            sample.table[IS_HELD] = np.isin(patch_of(sample.table[[X, Y]].T), self._held)
+        if self._until_s:
+            patches = patch_of(sample.table[[X, Y]].T)
+            sample.table[[IS_HELD, IS_HALTED]] = [np.isin(patches, marked) for marked in self._marked]
         return jams
 
     def _check(self, second: Second, sample: Sample) -> list[np.ndarray]:
-        people, time_s = second.stayers.people, sample.time_s
-        holders, self._was_holding = self._shapes[self._was_holding], np.zeros_like(self._was_holding)
-        earlier = dict(zip(self._held.tolist(), self._held_until_s.tolist(), strict=True))
-        self._held, self._held_until_s = self._held[:0], self._held_until_s[:0]
-        if not (sample.table[LOCAL_DENSITY] >= JAM_PER_M2).any():
+        holders, earlier = np.flatnonzero(self._was_holding), self._until_s
+        self._was_holding[:], self._until_s = False, {}
+        people, points = second.stayers.people, sample.table[[X, Y]].T
+        ease, is_staying = ease_of(people), people.column("ground_pace") <= people.column("queuing")
+        if not (((ease < JAM_SHARE) | is_staying) & (sample.table[LOCAL_DENSITY] >= JAM_PER_M2)).any():
             return []
-        points, is_staying = sample.table[[X, Y]].T, people.column("ground_pace") <= people.column("queuing")
         keys, patch, sizes = np.unique(patch_of(points), return_inverse=True, return_counts=True)
-        ease, density, x, y = (
+        ease, density, staying, x, y = (
             np.bincount(patch, values) / sizes
-            for values in (ease_of(people) * ~is_staying, sample.table[LOCAL_DENSITY], *points.T)
+            for values in (ease, sample.table[LOCAL_DENSITY], is_staying, *points.T)
         )
-        has_stayers = np.bincount(patch, is_staying) > 0
-        slow = np.flatnonzero(((ease < JAM_SHARE) & (density >= JAM_PER_M2)) | has_stayers)
-        if not len(slow):
+        if not len(slow := np.flatnonzero(((ease < JAM_SHARE) & (density >= JAM_PER_M2)) | (staying > 0))):
             return []
         centres = np.column_stack([x[slow], y[slow]])
+        holds, spots = np.column_stack([staying[slow] > 0] * 2), shapely.points(centres)
+        for number in holders:
+            holds[shapely.dwithin(self._shapes[number], spots, NEAR_M)] |= [True, self._halts[number]]
         jam = _joined(centres)
+        before_s = np.array([earlier.get(key, (0, 0)) for key in keys[slow].tolist()])
+        until_s = _held_until_s(jam, holds, before_s, sample.time_s)[jam]
+        is_held = until_s > sample.time_s
+        self._marked = [keys[slow][own] for own in is_held.T]
+        self._until_s = dict(zip(self._marked[0].tolist(), until_s[is_held[:, 0]], strict=True))
 
-        holds, spots = has_stayers[slow], shapely.points(centres)
-        for shape in holders:
-            holds |= shapely.dwithin(shape, spots, NEAR_M)
-        until_s = np.zeros(jam.max() + 1)
-        np.maximum.at(until_s, jam, [earlier.get(key, 0) for key in keys[slow].tolist()])
-        longer_s = np.maximum(until_s, time_s + CLEARING_S) + (1 + CLEARING_FACTOR) * CHECK_S
-        until_s = np.where(
-            np.bincount(jam, holds), np.minimum(longer_s, time_s + LONGEST_CLEARING_S), until_s
-        )
-        is_held = until_s > time_s
-        self._held, self._held_until_s = keys[slow][is_held[jam]], until_s[jam][is_held[jam]]
-
-        jam_of = np.full(len(keys), -1)
+        jam_of = np.full(len(keys), NOBODY)
         jam_of[slow] = jam
         jam_of = jam_of[patch]
-        large = np.flatnonzero(~is_held & (np.bincount(jam, sizes[slow]) >= LEAST_PEOPLE))
+        large = np.flatnonzero(np.bincount(jam, sizes[slow] * ~is_held[:, 1]) >= LEAST_PEOPLE)
         return [np.flatnonzero(jam_of == number) for number in large]
+
+
+def _is_steady_meter(gate: Gate) -> bool:
+    return bool(gate.per_min) and not (gate.closed or gate.signal or gate.feedback)
+
+
+def _held_until_s(jam: np.ndarray, holds: np.ndarray, before_s: np.ndarray, time_s: int) -> np.ndarray:
+    """Return by jam the latest time of any of its patches, put off if something holds one of them now."""
+    until_s, is_holding = np.zeros((2, jam.max() + 1, holds.shape[1]))
+    np.maximum.at(until_s, jam, before_s)
+    np.maximum.at(is_holding, jam, holds)
+    later_s = np.maximum(until_s, time_s + CLEARING_S) + (1 + CLEARING_FACTOR) * CHECK_S
+    return np.where(is_holding, np.minimum(later_s, time_s + LONGEST_CLEARING_S), until_s)
 
 
 def _joined(centres: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ from crowd.world import World
 
 CORRIDOR = "corridor"
 CORRIDOR_ASPECT = 2  # a corridor that is shorter than this many widths is a square, with no one way along it
+MOST_CORRIDOR_M2 = 50_000  # a larger one takes seconds to slice, and its jams get streets of their own
 HISTORY_S, HISTORY_PEOPLE = 300, 1_000_000  # a street that is laid through a jam starts this far back
 MOST_TRACED, MOST_TRACED_IF_PACKED = 8, 16
 WATCHED_SHARE = 1 / 3  # of a jam's people
@@ -75,7 +76,7 @@ class Jams:
 
     def __init__(self, scenario: Scenario, world: World, roster: np.ndarray) -> None:
         self._scenario, self._layout, self._roster = scenario, world.layout, roster
-        self._clusters = Clusters(world.barriers)
+        self._clusters = Clusters(scenario.gates, world.barriers)
         self._watches: dict[str, _Watch] = {}
         self._history: deque[Sample] = deque()
         self._remembered = 0
@@ -91,6 +92,7 @@ class Jams:
         self._sees_all = False
         if corridor and scenario.output.maps and not scenario.streets:
             self._sees_all = corridor.periodic or corridor.length_m >= CORRIDOR_ASPECT * corridor.width_m
+            self._sees_all &= corridor.length_m * corridor.width_m <= MOST_CORRIDOR_M2
             if self._sees_all:
                 line = shapely.LineString([(x, corridor.width_m / 2) for x in (0, corridor.length_m)])
                 self._watch(CORRIDOR, self._layout.local(line), corridor.width_m)

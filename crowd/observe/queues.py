@@ -22,6 +22,7 @@ SAMPLE_S = 10
 PATCH_M = 3.0
 # A street carries most at about half its free speed. A patch slower than this is held back by what is ahead.
 HELD_EASE = 0.45
+PRESSING_HELD_EASE = 0.33  # the crowd at the Jamarat carried most at about 0.4 of its free speed
 DEEP_EASE = 0.4  # a street that is merely full has no queue as slow as this
 SAME_PLACE_M = 6.0
 EARLY_SAMPLES = 10
@@ -56,6 +57,7 @@ class Queues:
 
     def __init__(self, scenario: Scenario, layout: Layout, source_of: np.ndarray) -> None:
         self._scenario, self._layout, self._source_of = scenario, layout, source_of
+        self._held_ease = PRESSING_HELD_EASE if scenario.profile.press_m else HELD_EASE
         self._feeders: list[np.ndarray] = []  # at each sample, the sources of those held
         self._samples: list[tuple[float, ...]] = []
         self._limiting: list[np.ndarray] = []
@@ -67,9 +69,9 @@ class Queues:
             return
         people, waiting = second.people, second.counts.waiting
         ease, held = ease_of(people), np.zeros(people.size, dtype=bool)
-        if (ease < HELD_EASE).any():
+        if (ease < self._held_ease).any():
             _, patch = np.unique(patch_of(_pairs(people, "x", "y")), return_inverse=True)
-            held = (np.bincount(patch, ease) < HELD_EASE * np.bincount(patch))[patch]
+            held = (np.bincount(patch, ease) < self._held_ease * np.bincount(patch))[patch]
             held &= people.column("ground_pace") > 0
         self.held = people.take(np.flatnonzero(held))
         head = head_of(self.held, waiting)

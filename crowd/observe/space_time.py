@@ -45,37 +45,33 @@ class Stretch:
     centres: np.ndarray
     free_speed_m_s: float
 
-    def mean(self, tally: int, over_s: float = SMOOTH_S) -> np.ndarray:
-        """Return a tally's mean for each person, over some time and SMOOTH_M; 0 where there is nobody."""
-        heads = self._smoothed(HEADS, over_s)
-        return self._smoothed(tally, over_s) / np.where(heads > 1e-3, heads, np.inf)
+    def mean(self, tally: int, over_s: float = SMOOTH_S, over_m: float = SMOOTH_M) -> np.ndarray:
+        """Return a tally's mean for each person, over some time and distance; 0 where there is nobody."""
+        heads = self._smoothed(HEADS, over_s, over_m)
+        return self._smoothed(tally, over_s, over_m) / np.where(heads > 1e-3, heads, np.inf)
 
     @cached_property
     def jammed(self) -> np.ndarray:
-        """Where the crowd was jammed."""
-        return self.slower_than(JAM_SHARE)
+        """Where the crowd was jammed, with nothing holding it there."""
+        return self.slower_than(JAM_SHARE, SMOOTH_S, unless=HELD)
 
-    def slower_than(self, share: float, over_s: float = SMOOTH_S) -> np.ndarray:
-        """Return where a dense crowd kept under a share of free speed, with nothing holding it there."""
+    def slower_than(self, share: float, over_s: float, unless: int) -> np.ndarray:
+        """Return where a dense crowd kept under a share of free speed, unless it was HELD or HALTED."""
         is_full = self._smoothed(HEADS, over_s) * SMOOTH_M / self.step_m >= LEAST_HEADS
         is_slow = self.mean(SPEED_SUM, over_s) < share * self.free_speed_m_s
         is_dense = self.mean(DENSITY_SUM, over_s) >= JAM_PER_M2
-        return is_full & is_slow & is_dense & (self.mean(HELD, over_s) < HELD_SHARE)
-
-    def forward_share(self, where: np.ndarray) -> float:
-        """Return the share of the people in some cells who were going along the line, not against it."""
-        return float(self.tallies[:, FORWARD][where].sum() / max(self.tallies[:, HEADS][where].sum(), 1))
+        return is_full & is_slow & is_dense & (self.mean(unless, over_s) < HELD_SHARE)
 
     def way(self, where: np.ndarray) -> int:
         """Return 1 if most people in some cells were going along the line, and otherwise -1."""
-        return 1 if self.forward_share(where) >= 0.5 else -1
+        return 1 if 2 * self.tallies[:, FORWARD][where].sum() >= self.tallies[:, HEADS][where].sum() else -1
 
     def time_s(self, row: int) -> int:
         """Return when a sample was taken."""
         return self.start_s + SAMPLE_S * int(row)
 
-    def _smoothed(self, tally: int, over_s: float) -> np.ndarray:
-        size = (int(over_s // SAMPLE_S) | 1, int(SMOOTH_M / self.step_m + 0.5) | 1)
+    def _smoothed(self, tally: int, over_s: float, over_m: float = SMOOTH_M) -> np.ndarray:
+        size = (int(over_s // SAMPLE_S) | 1, int(over_m / self.step_m + 0.5) | 1)
         return uniform_filter(self.tallies[:, tally], size, output=float, mode="nearest")
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from crowd.site.layout import Layout
 from crowd.site.raster import polygons
@@ -17,13 +16,17 @@ CELL_M = 0.25
 SIDEWAYS = 0.8  # the cosine to the line, under which a heading does not tell which way one is going
 TILE = 32  # cells along the side of a tile. Tiles exist only near the line
 
-X, Y, WANT_X, WANT_Y, PROGRESS, LOCAL_DENSITY, IS_HELD, SAMPLE_ROWS = range(8)
-HEADS, SPEED_SUM, DENSITY_SUM, FORWARD, HELD, CROSSINGS, TALLIES = range(7)
+X, Y, WANT_X, WANT_Y, PROGRESS, LOCAL_DENSITY, IS_HELD, IS_HALTED, SAMPLE_ROWS = range(9)
+HEADS, SPEED_SUM, DENSITY_SUM, FORWARD, HELD, HALTED, CROSSINGS, TALLIES = range(8)
 NOW, FIRST, LAST, VISITS = range(4)
 
 
 class Sample(NamedTuple):
-    """Everyone at an instant. `table` has SAMPLE_ROWS; PROGRESS is speed in the direction that one wants."""
+    """Everyone at an instant. `table` has SAMPLE_ROWS.
+
+    PROGRESS is speed in the direction that one wants. IS_HELD marks a jam that a gate, closure or stop
+    explains, and IS_HALTED the same less those behind a steady meter.
+    """
 
     time_s: int
     ids: np.ndarray
@@ -75,14 +78,12 @@ class Strip:
         self._tiles.ravel()[used] = 1 + np.arange(used.sum())
         self._cells = np.full((1 + used.sum(), TILE, TILE), NOBODY, dtype=np.int16)
 
-        # Points at the same places in every slice, so that the nearest of them is in the nearest slice.
-        each = math.ceil(self.step_m / CELL_M)
-        marks = KDTree(_points_at(line, (np.arange(slices * each) + 0.5) * self.step_m / each))
         within = CELL_M * (np.indices((TILE, TILE)).transpose(1, 2, 0) + 0.5)
         for cells, low in zip(self._cells[1:], lows[used], strict=True):
             points = low + within
             is_ground = shapely.contains_xy(self.ground, points[..., 0], points[..., 1])
-            cells[is_ground] = marks.query(points[is_ground])[1] // each
+            along_m = shapely.line_locate_point(line, shapely.points(points[is_ground]))
+            cells[is_ground] = np.minimum(along_m // self.step_m, slices - 1)
         self.area_m2 = np.bincount(self._cells[self._cells != NOBODY], minlength=slices) * CELL_M**2
 
 
@@ -124,6 +125,7 @@ def _tally(
         out[DENSITY_SUM, own] += table[LOCAL_DENSITY, i]
         out[FORWARD, own] += is_forward
         out[HELD, own] += table[IS_HELD, i]
+        out[HALTED, own] += table[IS_HALTED, i]
         if last != NOBODY:
             if is_loop and 2 * abs(own - last) > slices:
                 last += slices if own > last else -slices

@@ -8,16 +8,17 @@ from scipy.ndimage import maximum_filter1d, minimum_filter, minimum_filter1d, un
 
 from crowd.observe.maps import SAMPLE_S
 from crowd.observe.space_time import SMOOTH_M, SMOOTH_S, Stretch
-from crowd.observe.strip import SPEED_SUM
+from crowd.observe.strip import DENSITY_SUM, HALTED, SPEED_SUM
 
 CROWDED_SHARE = 0.45  # of free speed. Between its stops, a crowd with waves moves faster than a jam
 STRIDE_S = 6  # speeds are averaged over this long
-LONGEST_PERIOD_S = 120
+LONGEST_PERIOD = 120 // SAMPLE_S  # rows
 LEAST_SWING_M_S, STOP_SHARE = 0.08, 0.5  # a stop is this much slower than the go, and under this share of it
+LEAST_SWING_PER_M2 = 1.5  # any queue has ripples of speed, but only in waves does it pack and loosen
 LEAST_STOPS = 3
-APART_M = (4, 8)  # speeds this far apart must rise and fall together, the one upstream later
+APART_M = (3, 6)  # speeds this far apart must rise and fall together, the one upstream later
 LEAST_CORRELATION = 0.4
-SLOWEST_M_S, FASTEST_M_S, SPEEDS_TRIED = 0.1, 6.0, 200
+SLOWEST_M_S, FASTEST_M_S, SPEEDS_TRIED = 0.05, 6.0, 200
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,19 @@ def find_waves(stretch: Stretch) -> Waves | None:
     """Return the waves, if people stopped and went by turns and the stops travelled upstream."""
     # The edges of a queue, where people slow down once and for all, are left out.
     edges = (SMOOTH_S // SAMPLE_S, math.ceil(SMOOTH_M / stretch.step_m) | 1)
-    inside = minimum_filter(stretch.slower_than(CROWDED_SHARE, LONGEST_PERIOD_S / 2), edges, mode="nearest")
-    speed, rows = stretch.mean(SPEED_SUM, STRIDE_S), LONGEST_PERIOD_S // SAMPLE_S
-    go = maximum_filter1d(np.where(inside, speed, -1), rows, axis=0)
-    stop = minimum_filter1d(np.where(inside, speed, 9), rows, axis=0)
+    crowded = stretch.slower_than(CROWDED_SHARE, LONGEST_PERIOD * SAMPLE_S / 2, unless=HALTED)
+    inside = minimum_filter(crowded, edges, mode="nearest")
+    speed, density = (stretch.mean(tally, STRIDE_S, stretch.step_m) for tally in (SPEED_SUM, DENSITY_SUM))
+    (stop, go), (loose, tight) = _range(speed, inside), _range(density, inside)
     swings = inside & (go - stop >= LEAST_SWING_M_S) & (stop <= STOP_SHARE * go)
+    swings &= tight - loose >= LEAST_SWING_PER_M2
     if not swings.any():
         return None
-    share = np.maximum(uniform_filter1d(swings * 1.0, rows, axis=0), 1e-9)
-    ripple = swings * (speed - uniform_filter1d(swings * speed, rows, axis=0) / share)
+    share = np.maximum(uniform_filter1d(swings * 1.0, LONGEST_PERIOD, axis=0), 1e-9)
+    ripple = swings * (speed - uniform_filter1d(swings * speed, LONGEST_PERIOD, axis=0) / share)
 
-    stops = {place: _stops(ripple[:, place]) for place in np.flatnonzero(swings.any(axis=0))}
+    margin = max(0.5 * float(ripple[swings].std()), LEAST_SWING_M_S / 4)
+    stops = {place: _stops(ripple[:, place], margin) for place in np.flatnonzero(swings.any(axis=0))}
     stops = {place: own for place, own in stops.items() if len(own) >= LEAST_STOPS}
     if len(stops) * stretch.step_m <= APART_M[0]:
         return None
@@ -66,9 +69,16 @@ def find_waves(stretch: Stretch) -> Waves | None:
     return Waves(since_s, x, y, period_s, speed_m_s, correlation * float(swings.sum()) * stretch.step_m)
 
 
-def _stops(ripple: np.ndarray) -> np.ndarray:
-    """Return the rows, with their fractions, at which speed fell from well over its mean to well under it."""
-    margin = max(0.5 * ripple[ripple != 0].std(), LEAST_SWING_M_S / 4) if ripple.any() else math.inf
+def _range(values: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the most at each place, in the longest period about each moment."""
+    return (
+        minimum_filter1d(np.where(inside, values, 99), LONGEST_PERIOD, axis=0),
+        maximum_filter1d(np.where(inside, values, -99), LONGEST_PERIOD, axis=0),
+    )
+
+
+def _stops(ripple: np.ndarray, margin: float) -> np.ndarray:
+    """Return the fractional rows at which speed fell from a margin over its mean to as much under."""
     marked = np.flatnonzero(np.abs(ripple) > margin)
     rows = marked[1:][(ripple[marked[:-1]] > 0) & (ripple[marked[1:]] < 0)]
     return rows - (ripple[rows] + margin) / (ripple[rows] - ripple[rows - 1])

@@ -17,26 +17,29 @@ def stretch(speed, density, per_min=600, held=False, backwards=False):
     heads, tallies = 10 * density, np.zeros((len(TIME_S), strip.TALLIES, 60))
     tallies[:, strip.HEADS], tallies[:, strip.FORWARD] = heads, heads * (not backwards)
     tallies[:, strip.SPEED_SUM], tallies[:, strip.DENSITY_SUM] = heads * speed, heads * density
-    tallies[:, strip.HELD], tallies[:, strip.CROSSINGS] = heads * held, per_min / 30
+    tallies[:, strip.HELD] = tallies[:, strip.HALTED] = heads * held
+    tallies[:, strip.CROSSINGS] = per_min / 30
     centres = np.column_stack([ALONG_M[0], np.zeros(60)])
     return Stretch(tallies[..., :: -1 if backwards else 1], 0, 1.0, centres, 1.1)
 
 
-def queue(density, discharge, demand=800, **more):
+def queue(density, discharge, demand=900, **more):
     """A bottleneck at 40 m passes 600 a minute until the queue forms, and `discharge` afterwards."""
     past_it = np.where(TIME_S < 200, 600, discharge)
     flow = np.where(QUEUE, discharge, np.where(ALONG_M > 40, past_it, demand))
     return stretch(np.where(QUEUE, 0.12, 0.8), np.where(QUEUE, density, 1.5), flow, **more)
 
 
-def waving(period_s, upstream_m_s, swing=0.12, **more):
-    speed = 0.14 + swing * np.sin(2 * np.pi * (TIME_S + ALONG_M / upstream_m_s) / period_s)
-    speed += np.random.default_rng(1).normal(0, 0.04, speed.shape)
-    return stretch(np.where(QUEUE, speed, 0.8), np.where(QUEUE, 6.5, 1.5), **more)
+def waving(period_s, upstream_m_s, swing=0.12, packing=1.5, **more):
+    wave = np.sin(2 * np.pi * (TIME_S + ALONG_M / upstream_m_s) / period_s)
+    speed = 0.14 + swing * wave + np.random.default_rng(1).normal(0, 0.02, wave.shape)
+    return stretch(np.where(QUEUE, speed, 0.8), np.where(QUEUE, 6.5 - packing * wave, 1.5), **more)
 
 
 @pytest.mark.parametrize("backwards", [False, True])
-@pytest.mark.parametrize(("period_s", "speed_m_s"), [(12, 1.0), (20, 0.4), (45, 0.7), (30, 2.5), (80, 1.2)])
+@pytest.mark.parametrize(
+    ("period_s", "speed_m_s"), [(12, 1.0), (20, 0.4), (60, 0.12), (45, 0.7), (30, 2.5), (80, 1.2)]
+)
 def test_waves_give_their_period_and_speed(period_s, speed_m_s, backwards):
     waves = find_waves(waving(period_s, speed_m_s, backwards=backwards))
     assert waves.period_s == pytest.approx(period_s, rel=0.05)
@@ -51,6 +54,7 @@ def test_waves_give_their_period_and_speed(period_s, speed_m_s, backwards):
         pytest.param(waving(30, -0.7), id="carried downstream"),
         pytest.param(waving(30, np.inf), id="everywhere at once"),
         pytest.param(waving(30, 0.7, swing=0.02), id="ripples"),
+        pytest.param(waving(30, 0.7, packing=0.3), id="a queue that shuffles"),
         pytest.param(waving(30, 0.7, swing=0), id="noise"),
         pytest.param(waving(30, 0.7, held=QUEUE), id="behind a signal"),
         pytest.param(queue(7, 400), id="one queue"),

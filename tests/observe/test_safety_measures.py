@@ -126,3 +126,41 @@ def test_a_breakdown_at_a_bend_is_found_and_drawn_with_no_street_named():
 def test_a_line_that_is_no_street_is_refused(line, words):
     with pytest.raises(crowd.InputError, match=f"(?s)streets.*{words}"):
         crowd.run(street(streets=[{"name": "way", "line": line, "width_m": 4}]))
+
+
+def narrowing(per_min, duration_s, **tables):
+    """A street of 4 m that narrows to 2 m."""
+    scenario = street(36, 4, duration_s, {"per_min": per_min}, **{"profile": "hajj", **tables})
+    scenario["site"]["obstacles"] = [[28, 0, 36, 1], [28, 3, 36, 4]]
+    return scenario
+
+
+def test_a_crowd_that_presses_loses_capacity_and_forms_waves_where_a_calm_one_only_queues():
+    result, calm = (crowd.run(narrowing(300, 420, profile=name)) for name in ("hajj", "makkah"))
+    summary, said = result.summary, " ".join(findings(result))
+    assert 20 < summary["breakdown_x"] < 30
+    assert summary["capacity_drop"] > 0
+    assert summary["waves_since_s"] > summary["breakdown_since_s"]
+    assert summary["stall_since_s"] is None
+    assert f"Capacity dropped by {summary['capacity_drop']:.0%}" in said
+    assert f"upstream at {summary['waves_speed_m_s']:.2f} m/s" in said
+    assert (calm.summary["breakdowns"], calm.summary["waves_since_s"]) == (0, None)
+    for words, own, other in (("rather than push", calm, result), ("press on when held up", result, calm)):
+        assert words in " ".join(own.notes)
+        assert words not in " ".join(other.notes)
+
+
+def test_the_queue_at_a_meter_is_no_breakdown_but_may_have_waves():
+    gates = [{"name": "meter", "line": [26, 0, 26, 4], "per_min": 130}]
+    result = crowd.run(narrowing(300, 420, gates=gates))
+    assert result.summary["breakdowns"] == 0
+    assert result.summary["waves_since_s"] is not None
+    assert "Yet the crowd packed" in " ".join(findings(result))
+
+
+def test_a_crowd_that_presses_is_no_queue_at_its_capacity_and_no_stall_when_it_creeps():
+    model = crowd.CrowdModel(street(40, 4, 10, {"count": 600, "area": [0, 0, 38, 4]}, profile="hajj"))
+    model.run_model()
+    assert model.instruments.queues.held.size < 0.2 * model.inside
+    creeping = crowd.run(ring(8.5, 6, 4, 150, profile="hajj")).summary
+    assert (creeping["stall_since_s"], creeping["breakdowns"]) == (None, 0)

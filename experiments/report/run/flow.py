@@ -122,7 +122,7 @@ def _waves(result: Result) -> Iterator[str]:
         yield (
             f"Stop-and-go waves ran through the crowd about {spot(summary['waves_x'], summary['waves_y'])}, "
             f"from {moment(result.scenario, summary['waves_since_s'])}: a stop about every "
-            f"{span(summary['waves_period_s'])}, travelling upstream at {summary['waves_speed_m_s']:.1f} m/s."
+            f"{span(summary['waves_period_s'])}, travelling upstream at {summary['waves_speed_m_s']:.2f} m/s."
         )
-    elif summary["breakdowns"]:
+    elif summary["breakdowns"] or summary["overloaded_since_s"] is not None:
         yield "No stop-and-go waves were detected."

@@ -1,7 +1,7 @@
 """The curve that a run's profile was fitted to, and how far the run's own counts lie from it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,6 @@ from crowd.scenario.profile import SHIPPED, Profile, load_profile
 from crowd.service import columns
 from experiments.report import series
 
-if TYPE_CHECKING:
-    from calibration.targets import Target
-
 LEAST_INTERVALS = 10
 LEAST_GAP_M_MIN = 1.0
 CHANCE_SE = 3.0
@@ -20,22 +17,27 @@ TWO_WAY_SHARE = 0.05  # of crossings, against the stronger stream of their inter
 NOT_WALKING = {"name", "description", "limits", "measured_density_per_m2", "keep"}
 
 
+class _Curve(NamedTuple):
+    title: str
+    densities_per_m2: np.ndarray
+    speeds_m_min: np.ndarray
+
+
 def known_peak(profile: Profile) -> tuple[float, float] | None:
     """Return the highest flow on a profile's curve, in persons/m/min, and its density."""
-    if not (target := _target_of(profile)) or not target.curve:
+    if not (curve := _curve_of(profile)):
         return None
-    densities = np.linspace(*_span(target), 500)
-    flows = 60 * densities * target.curve(densities)
-    return float(flows.max()), float(densities[flows.argmax()])
+    flows = curve.densities_per_m2 * curve.speeds_m_min
+    return float(flows.max()), float(curve.densities_per_m2[flows.argmax()])
 
 
 def off_the_curve(result: Result) -> Iterator[str]:
     """Yield a sentence if the observers' speeds lie to one side of the curve by more than chance."""
-    rows = series.counted(result).dropna(subset=[columns.SPEED])
-    if len(rows) < LEAST_INTERVALS or not (target := _target_of(result.scenario.profile)) or not target.curve:
+    rows, profile = series.counted(result).dropna(subset=[columns.SPEED]), result.scenario.profile
+    if len(rows) < LEAST_INTERVALS or not (curve := _curve_of(profile)):
         return
-    rows = rows[rows[columns.DENSITY].between(*_span(target))]
-    gaps = rows[columns.SPEED] - 60 * target.curve(rows[columns.DENSITY].to_numpy())
+    rows = rows[rows[columns.DENSITY].between(*curve.densities_per_m2[[0, -1]])]
+    gaps = rows[columns.SPEED] - np.interp(rows[columns.DENSITY], curve.densities_per_m2, curve.speeds_m_min)
     if len(rows) < LEAST_INTERVALS or abs(gap := gaps.mean()) < max(LEAST_GAP_M_MIN, CHANCE_SE * gaps.sem()):
         return
     against = rows[["crossings_forward", "crossings_back"]].min(axis=1).sum() / max(
@@ -44,7 +46,7 @@ def off_the_curve(result: Result) -> Iterator[str]:
     length = "minutes" if (rows["interval_s"] == 60).all() else "intervals"
     text = (
         f"The observers' {len(rows):,} {length} lie {abs(gap):.1f} m/min {'under' if gap < 0 else 'over'} "
-        f"the curve that the '{target.name}' profile was fitted to ({target.points[0].series.title}), on "
+        f"the curve that the '{profile.name}' profile was fitted to ({curve.title}), on "
         "average."
     )
     if gap < 0 and against >= TWO_WAY_SHARE:
@@ -56,17 +58,21 @@ def off_the_curve(result: Result) -> Iterator[str]:
         yield f"{text} The fit was to one kind of people, walking steadily one way in a plain street."
 
 
-def _target_of(profile: Profile) -> "Target | None":
+def _curve_of(profile: Profile) -> _Curve | None:
     """Return what a shipped profile was fitted to. One that has been changed follows no known curve."""
-    from calibration.targets import BUILT_IN  # slow to import, and wanted only after the run
+    # These are slow to import, and wanted only after the run.
+    from calibration.targets import BUILT_IN
+    from calibration.targets.jamarat import JAMARAT
 
     if profile.name not in BUILT_IN or not (SHIPPED / f"{profile.name}.toml").is_file():
         return None
     if load_profile(profile.name).model_dump(exclude=NOT_WALKING) != profile.model_dump(exclude=NOT_WALKING):
         return None
-    return BUILT_IN[profile.name](None)
-
-
-def _span(target: "Target") -> tuple[float, float]:
-    densities = [point.x for point in target.points if point.series == target.points[0].series]
-    return min(densities), max(densities)
+    target = BUILT_IN[profile.name](None)
+    own = target.points[0].series
+    if not target.curve and own != JAMARAT:
+        return None
+    listed, speeds = np.array([(point.x, point.measured) for point in target.points if point.series == own]).T
+    densities = np.linspace(listed.min(), listed.max(), 500)
+    speeds = target.curve(densities) if target.curve else np.interp(densities, listed, speeds)
+    return _Curve(own.title, densities, 60 * speeds)
