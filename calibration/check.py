@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.loss import simulate, stalls_of, value_of
-from calibration.rigs import STREET_WIDTHS_M, Effort, Reading
+from calibration.rigs import STREET_WIDTHS_M, Effort, Reading, Ring, ScenarioRig
 from calibration.targets import Point, Series, Target
 from calibration.targets.target import STREET
 from calibration.trials import Progress, Reader
@@ -53,7 +53,7 @@ class Check:
 
     Attributes:
         figures: A row for each point, in its series' unit. `low` and `high` span its runs.
-        minutes: Every video count made in a ring.
+        minutes: Every video count made in a ring or a user's scenario.
         line: The straight line through the target's curve and through the simulated speeds, if it has one.
     """
 
@@ -103,14 +103,17 @@ def check(
                 line = {"target": _line(rows["x"], rows["measured"])}
                 line |= {method: _line(rows["x"], values.mean(axis=1)) for method, values in speeds.items()}
                 scores += _line_scores(series, _basis(rows), line, target.line_limits_percent)
+        if isinstance(rig := rows["rig"].iloc[0], ScenarioRig):
+            scores += _on_site_scores(series, rows, rig, readings[rows.index[0]])
     judged = any(score.limit is not None for score in scores)
     stalled = figures.drop_duplicates("rig")["stalled_runs"].sum()
     scores.append(Score("All runs", "stalled", _basis(figures), int(stalled), "", 0 if judged else None))
+    distinct = figures.drop_duplicates(["series", "rig"]).index  # a scenario's points share their runs
     minutes = pd.DataFrame(
         [
-            (point.series.name, *minute)
-            for point, own in zip(points, readings, strict=True)
-            for reading in own
+            (points[row].series.name, *minute)
+            for row in distinct
+            for reading in readings[row]
             for minute in reading.minutes
         ],
         columns=["series", FLOW, DENSITY, SPEED],
@@ -131,8 +134,19 @@ def _figure(point: Point, readings: Sequence[Reading]) -> dict[str, Any]:
         "low": factor * min(runs),
         "high": factor * max(runs),
         "stalled_runs": stalls_of(point, readings),
+        "counterflow_share": _counterflow(point, readings),
         "rig": point.rig,
     }
+
+
+def _counterflow(point: Point, readings: Sequence[Reading]) -> float | None:
+    if isinstance(point.rig, Ring):
+        return 0.5 if point.rig.two_way else point.rig.counterflow
+    rows = [row for reading in readings for row in reading.intervals]
+    near = [
+        row[2] for row in rows if isinstance(point.rig, ScenarioRig) and point.rig.reaches(point.x, [row])
+    ]
+    return round(float(np.mean(near)), 2) if near else None
 
 
 def _basis(rows: pd.DataFrame) -> str:
@@ -181,6 +195,18 @@ def _width_scores(
         for width_m, own in zip(STREET_WIDTHS_M[Effort.CHECK], values.T, strict=True):
             name = f"RMSE at {width_m:g} m" + (f" by {VIDEO}" if method == VIDEO else "")
             yield Score(series.title, name, basis, _rms(own - measured), series.unit, limit)
+
+
+def _on_site_scores(
+    series: Series, rows: pd.DataFrame, rig: ScenarioRig, readings: Sequence[Reading]
+) -> Iterator[Score]:
+    """Score the observer's plain video counts too, and whether the runs still show every density."""
+    counted = [(density, speed / 60) for reading in readings for _, density, speed in reading.minutes]
+    errors = [series.factor * rig.speed_m_s(x, counted) for x in rows["x"]] - rows["measured"]
+    yield Score(series.title, f"RMSE by {VIDEO}", _basis(rows), _rms(errors), series.unit, series.limit)
+    intervals = [row for reading in readings for row in reading.intervals]
+    unseen = sum(not rig.reaches(x, intervals) for x in rows["x"])
+    yield Score(series.title, "densities not reached", _basis(rows), unseen, f"of {len(rows)}", 0)
 
 
 def _line(density: Any, speed_m_min: Any) -> dict[str, float]:

@@ -16,7 +16,8 @@ import pandas as pd
 from calibration import uncertainty
 from calibration.check import Check, check
 from calibration.loss import Objective
-from calibration.rigs import Ring
+from calibration.pilot import pilot
+from calibration.rigs import Ring, ScenarioRig
 from calibration.search import search
 from calibration.sensitivity import METHODS
 from calibration.sensitivity import sensitivity as analyse
@@ -81,6 +82,7 @@ class Fit:
             **self.check.summary(),
             "warnings": self.warnings,
             "notes": target.notes,
+            "unreached_density_per_m2": target.unreached,
             "regressions": [regression.summary() for regression in target.regressions],
             "profile": self.profile.model_dump(mode="json", exclude_none=True),
             "parameters": self.parameters.to_dict("records"),
@@ -142,9 +144,14 @@ def calibrate(
     for method in sensitivity:
         if method not in METHODS:
             raise InputError(f"--sensitivity cannot be '{method}'. {suggest(method, (*METHODS, 'none'))}")
-    space, points = target.space, target.fitted
-    densest = max((point.rig.density_per_m2 for point in points if isinstance(point.rig, Ring)), default=0)
+    rings = [point.rig.density_per_m2 for point in target.fitted if isinstance(point.rig, Ring)]
+    on_site = [point.x for point in target.points if isinstance(point.rig, ScenarioRig)]
+    densest = max([0, *rings, *on_site])
     with open_bench(None if out is None else Path(out), workers, scheduler) as bench:
+        if on_site:
+            with stage("Trying the scenario") as progress:
+                target = pilot(bench, target, seed, progress)
+        space, points = target.space, target.fitted
         objective = Objective(bench, space, points, seed)
         with stage("Searching") as progress:
             optimum = search(objective, space.bounds, starts, seed, progress)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.parameters import Array, Space
-from calibration.rigs import STANDSTILL_M_S, Effort, Reading, Rig
+from calibration.rigs import STANDSTILL_M_S, Effort, Reading, Rig, ScenarioRig
 from calibration.targets import Point
 from calibration.trials import Progress, Reader, Trial
 from crowd.scenario.profile import Profile
@@ -53,6 +53,8 @@ def simulate(
 
 def value_of(point: Point, readings: Sequence[Reading]) -> float:
     """Return the simulated figure for a point: the mean of its runs, stalled ones included."""
+    if isinstance(point.rig, ScenarioRig):
+        return point.rig.speed_m_s(point.x, [row for reading in readings for row in reading.intervals])
     values = [getattr(reading, point.series.measure) for reading in readings]
     if point.bin is not None:
         values = [shares[point.bin] if shares else 0.0 for shares in values]  # a run that failed has none

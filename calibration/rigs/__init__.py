@@ -5,6 +5,7 @@ from calibration.rigs.drain import Bottleneck, Drain, Entrance, Passage, ShortNe
 from calibration.rigs.junction import Junction
 from calibration.rigs.local import LocalRing
 from calibration.rigs.ring import STANDSTILL_M_S, STREET_WIDTHS_M, Ring
+from calibration.rigs.scenario import ScenarioRig
 
 __all__ = [
     "STANDSTILL_M_S",
@@ -19,7 +20,8 @@ __all__ = [
     "Reading",
     "Rig",
     "Ring",
+    "ScenarioRig",
     "ShortNeck",
 ]
 
-Rig = Ring | Drain
+Rig = Ring | Drain | ScenarioRig

@@ -22,6 +22,7 @@ class Effort(Enum):
 class Reading:
     """One run. Speed and density are Edie's, and `minutes` has each video count's flow, density and speed.
 
+    A scenario's run spans many densities, so it has `intervals`: each one's density, speed and counterflow.
     The last three are the shares of `calibration.neighbours`, which only a `Passage` reads.
     """
 
@@ -31,6 +32,7 @@ class Reading:
     stalled: bool = False
     minutes: tuple[tuple[float, float, float], ...] = ()
     error: str = ""
+    intervals: tuple[tuple[float, float, float], ...] = ()
     abreast_share: float = 0.0
     direction_shares: tuple[float, ...] = ()
     distance_shares: tuple[float, ...] = ()

@@ -1,4 +1,4 @@
-"""A user's own counts, and flows at bottlenecks, as a target."""
+"""A user's own counts as a target."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,16 +17,17 @@ from calibration.parameters import (
     usual_spreads,
 )
 from calibration.regression import MIN_POINTS, Regression, regress_all
-from calibration.rigs import Bottleneck, Ring
+from calibration.rigs import Ring
 from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S, straight_line
-from calibration.targets.target import WIDTH_AXIS, Point, Series, Target, street_series
+from calibration.targets.directions import COUNTERFLOW, two_way_measures
+from calibration.targets.target import Point, Target, street_series
 from crowd.errors import InputError
-from crowd.files.measures import read_measures
+from crowd.files.count_shapes import read_count_table
+from crowd.files.table import Table, listed
 from crowd.files.table_options import TableOptions
-from crowd.files.widths import effective_width_m
 from crowd.scenario.bodies import Body
 from crowd.scenario.load import naming
-from crowd.service.columns import DENSITY, FLOW, SPEED
+from crowd.service.columns import DENSITY, SPEED
 
 BINS = 10
 SPARSE_PER_M2 = 0.1  # below this a camera sees a head or two, and flow over density is no speed
@@ -35,18 +36,25 @@ LEAVE_OUT_EVERY = 4
 LIMIT_M_MIN = 4.0  # the RMSE that passes, beyond twice the counts' own standard error
 FREE_SPEED_M_S = (0.3, 2.5)
 USUAL_JAM_PER_M2 = (3.1, 5.4)  # Makkah's and Weidmann's, between which a poorly determined one is guessed
-NECK_WIDTH_M, NECK_LENGTH_M = (0.6, 8.0), (0.1, 50.0)
-MOST_NECKS = 8
-MOST_FLOW_PER_M_S = 3.0
-NECK_TOLERANCE = 0.05  # published flows for one run differ by at least this share with the method
-NECKS = Series("bottleneck", "Bottleneck", WIDTH_AXIS, "flow_per_s", "persons/s", "percent", 15)
+# Even a trickle against the stream slows a street, and more than an even split does. So rows that lie either
+# side of one of these shares are averaged apart, if each side has `LEAST_CLASS` of the rows.
+SHARE_EDGES, LEAST_CLASS = (0.01, 0.15), 0.15
+COUNTERFLOW_PARAMETERS = ("oncoming_scale", "keep_urge", "sidestep_m_s")
+NO_DOORS = "Its flow at narrow doors is untested."
 
 
 def table_target(
-    path: Path, options: TableOptions | None = None, body: Body | None = None, width_m: float | None = None
+    path: Path,
+    options: TableOptions | None = None,
+    body: Body | None = None,
+    width_m: float | None = None,
+    *,
+    counterflow: float | None = None,
+    observer: str | None = None,
 ) -> Target:
-    """Return the target of a table with any two of flow, density and speed."""
-    measures = read_measures(path, options, width_m=width_m)
+    """Return the target of a table with any two of flow, density and speed, or of one observer's rows."""
+    table = read_count_table(path, options)
+    measures = two_way_measures(_rows_of(table, observer) if observer else table, width_m, counterflow)
     if not {DENSITY, SPEED} <= set(measures.frame):
         raise measures.table.error(
             "calibration needs two of flow, density and speed, and only one was found. Add a column, or name "
@@ -58,7 +66,10 @@ def table_target(
 
 
 def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> Target:
-    """Return the target of rows with `density_per_m2` and `speed_m_min`, in the order counted."""
+    """Return the target of rows with `density_per_m2` and `speed_m_min`, in the order counted.
+
+    A column `counterflow_share` makes them two-way.
+    """
     notes = []
     sparse = counts[DENSITY] < SPARSE_PER_M2
     if sparse.any() and counts.loc[~sparse, SPEED].count() >= MIN_POINTS:
@@ -81,14 +92,18 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
     left_out[order[LEAVE_OUT_EVERY // 2 : -1 : LEAVE_OUT_EVERY]] = True
     scatter = min(_scatter(density[order], speed[order]), *map(_rmse, regressions))
     run = _run_length(speed - best.speed_m_s(density))
-    bins = np.minimum(((density - density.min()) / np.ptp(density) * BINS).astype(int), BINS - 1)
-    groups = pd.DataFrame({"k": density, "v": speed}).groupby([left_out, bins])
+    shares = _shares(counts, notes)
+    classes = _share_classes(shares)
+    most = round(BINS / np.sqrt(classes.max() + 1))
+    bins = np.minimum(((density - density.min()) / np.ptp(density) * most).astype(int), most - 1)
+    groups = pd.DataFrame({"k": density, "v": speed, "share": shares}).groupby([left_out, classes, bins])
     means, errors = groups.mean(), scatter / np.sqrt(np.maximum(groups.size() / run, 1))
     series = street_series("Counts", round(LIMIT_M_MIN + 2 * 60 * float(np.sqrt(np.mean(errors**2))), 1))
-    points = [
-        Point(series, k, Ring(round(k, 3)), v, float(np.hypot(TOLERANCE_M_S, error)), fitted=not out)
-        for (out, _), (k, v), error in zip(means.index, means.to_numpy().tolist(), errors, strict=True)
-    ]
+    points, run_shares = [], []
+    for (out, *_), (k, v, share), error in zip(means.index, means.to_numpy().tolist(), errors, strict=True):
+        rig = Ring(round(k, 3), counterflow=round(share, 2) if share >= SHARE_EDGES[0] else 0.0)
+        points.append(Point(series, k, rig, v, float(np.hypot(TOLERANCE_M_S, error)), fitted=not out))
+        run_shares += [] if out else [rig.counterflow]
 
     assert line.jam_density_per_m2
     jam_per_m2 = line.jam_density_per_m2.value
@@ -98,18 +113,20 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
         guess = partial(straight_line, 60 * best.free_speed_m_s.value, jam_per_m2)
     low, high = (round(value, 2) for value in line.density_range_per_m2)
     limits = [
-        f"The '{name}' profile rests on {len(density):,} counts from {low:g} to {high:g} /m². " + ONE_WAY_ONLY
+        f"The '{name}' profile rests on {len(density):,} counts from {low:g} to {high:g} /m². "
+        + (_two_way_limit(run_shares) if any(run_shares) else ONE_WAY_ONLY)
     ]
     if line.capacity_per_m_s.outside_data or line.capacity_per_m_s.poorly_determined:
         limits.append(
             f"The counts behind the '{name}' profile do not establish the capacity. Its capacity and jam "
             "density owe much to the model's own assumptions."
         )
+    spreads = {key: WIDER_PRIOR * spread for key, spread in usual_spreads("free_speed_m_s", *SHARES).items()}
     space = space_for(
         guess,
         max(jam_per_m2, high),
         body,
-        {name: WIDER_PRIOR * spread for name, spread in usual_spreads("free_speed_m_s", *SHARES).items()},
+        spreads | usual_spreads(*COUNTERFLOW_PARAMETERS if any(run_shares) else ()),
         name=name[:200],
         description=f"Fitted to the counts in {name}.",
         limits=tuple(limits),
@@ -118,48 +135,6 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
     notes.append(f"{left_out.sum():,} of {len(density):,} rows are left out to check against.")
     points.sort(key=lambda point: point.x)
     return Target(tuple(points), space, counts=counts, regressions=tuple(regressions), notes=tuple(notes))
-
-
-def with_bottlenecks(
-    target: Target, path: Path, length_m: float, options: TableOptions | None = None
-) -> Target:
-    """Add a table of widths and flows, measured with a queue in front of necks of one length."""
-    if not NECK_LENGTH_M[0] <= length_m <= NECK_LENGTH_M[1]:
-        raise InputError(
-            f"--neck-length-m {length_m:g}: give {NECK_LENGTH_M[0]:g} to {NECK_LENGTH_M[1]:g} m."
-        )
-    measures = read_measures(path, options)
-    table = measures.table
-    if FLOW not in measures.frame or not table.find("width"):
-        raise table.error(
-            "bottlenecks need a width and a flow column, such as 'width (m)' and 'flow (ped/s)'."
-        )
-    widths_m = np.broadcast_to(effective_width_m(table, None, None), len(measures.frame))
-    flows = (measures.frame[FLOW] / 60).groupby(widths_m).mean().dropna()
-    if not 0 < len(flows) <= MOST_NECKS:
-        raise table.error(f"it has flows at {len(flows)} different widths. Give 1 to {MOST_NECKS}.")
-    points = []
-    for number, (width_m, per_m_s) in enumerate(flows.items()):
-        if not NECK_WIDTH_M[0] <= width_m <= NECK_WIDTH_M[1]:
-            raise table.error(f"a neck {width_m:g} m wide cannot be fitted. Give 0.6 to 8 m, in metres.")
-        if not 0 < per_m_s <= MOST_FLOW_PER_M_S:
-            raise table.error(
-                f"the neck of {width_m:g} m carries {per_m_s:.3g} persons per metre and second, and a "
-                f"walking crowd carries above 0 and up to {MOST_FLOW_PER_M_S:g}. Check the flow and its unit."
-            )
-        rig = Bottleneck(round(60 + 60 * width_m), width_m, length_m, max(7, 3 * width_m), 2.5)
-        fitted = number % 3 != 1 or number == len(flows) - 1
-        flow = per_m_s * width_m
-        points.append(Point(NECKS, width_m, rig, flow, NECK_TOLERANCE * flow, fitted))
-    untested = "Its counterflow is untested."
-    limits = tuple(limit.replace(ONE_WAY_ONLY, untested) for limit in target.space.guess.limits)
-    space = replace(
-        target.space,
-        guess=target.space.guess.model_copy(update={"limits": limits}),
-        spreads={**target.space.spreads, **usual_spreads("wall_buffer_m", "oncoming_scale")},
-    )
-    notes = (*target.notes, *(f"{path.name}: {note}" for note in measures.notes))
-    return replace(target, points=(*target.points, *points), space=space, notes=notes)
 
 
 def refuse_unpackable(what: str, density_per_m2: float, body: Body | None, give_m: float = 0.0) -> None:
@@ -177,6 +152,50 @@ def refuse_unpackable(what: str, density_per_m2: float, body: Body | None, give_
             + (f", even as they give {100 * give_m:g} cm on each side" if give_m else "")
             + f". {remedy}"
         )
+
+
+def _rows_of(table: Table, observer: str) -> Table:
+    """Return one observer's rows, if the table names several places."""
+    for column in table.candidates("site"):
+        names = table.labels(column)
+        if names.nunique() > 1:
+            own = (names.str.casefold() == " ".join(observer.casefold().split())).to_numpy()
+            if own.any():
+                table.note(f"Only the {own.sum():,} rows whose '{column}' is '{observer}' are used.")
+                return table.only(own)
+            table.note(
+                f"Warning: the rows of {listed(names.unique())} are all compared with the observer "
+                f"'{observer}'. Leave out those from elsewhere with --ignore NAME."
+            )
+    return table
+
+
+def _shares(counts: pd.DataFrame, notes: list[str]) -> Array:
+    """Return each row's counterflow. A row that lacks it takes the median of the others."""
+    if COUNTERFLOW not in counts or not counts[COUNTERFLOW].count():
+        notes.append("No direction is given, so the counts are taken as one-way. If not, pass --counterflow.")
+        return np.zeros(len(counts))
+    shares = counts[COUNTERFLOW]
+    if lacking := shares.isna().sum():
+        notes.append(f"{lacking:,} rows lack a share going each way, and take the median of the others.")
+    return shares.fillna(shares.median()).to_numpy(dtype=float)
+
+
+def _share_classes(shares: Array) -> Array:
+    classes = np.zeros(len(shares))
+    for edge in SHARE_EDGES:
+        above = shares >= edge
+        if min(above.mean(), (~above & (classes == classes.max())).mean()) >= LEAST_CLASS:
+            classes += above
+    return classes
+
+
+def _two_way_limit(shares: list[float]) -> str:
+    span = " to ".join(dict.fromkeys(f"{100 * share:.0f}" for share in (min(shares), max(shares))))
+    return (
+        f"It was fitted to two-way walking, with {span}% of people going against the rest. Its speed at "
+        f"any other split{', and one-way,' if min(shares) else ''} is the model's prediction. {NO_DOORS}"
+    )
 
 
 def _refuse_impossible(regressions: list[Regression], body: Body | None) -> None:

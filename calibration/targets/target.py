@@ -12,6 +12,7 @@ from calibration.rigs import Rig
 DENSITY_AXIS = "Density, persons/m²"
 WIDTH_AXIS = "Width, m"
 STREET = "street"  # the name of the series that holds a speed-density curve for streets of any width
+ON_SITE = "on-site"  # and of the series that a user's scenario reads in its place
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Target:
         counts: The field counts behind the points, in the columns of observations.csv.
         regressions: The classical curves through those counts.
         notes: How files were read.
+        unreached: The densities of the points that were dropped because a scenario's rig never showed them.
     """
 
     points: tuple[Point, ...]
@@ -81,6 +83,7 @@ class Target:
     counts: pd.DataFrame | None = None
     regressions: tuple[Regression, ...] = ()
     notes: tuple[str, ...] = ()
+    unreached: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:

@@ -237,7 +237,7 @@ def table_in(grid: Grid, path: Path, options: TableOptions) -> Table:
     """As `read_table`, for cells that are already read."""
     for flag, roles in (("--column", options.columns), ("--unit", options.units)):
         for role in roles:
-            if role not in (known := (*ROLES, "answer")):
+            if role not in (known := (*ROLES, "answer", "counterflow", "forward", "back")):
                 raise InputError(f"{flag}: '{role}' is not a role. {suggest(role, known)}")
     try:
         cells = find_table(grid, options.header_row)

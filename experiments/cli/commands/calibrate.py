@@ -30,6 +30,17 @@ def command(
         Option(metavar="NAME", help="Hold the body fixed: hcm, khcm, korean, or SHOULDERS_M,CHEST_M."),
     ] = None,
     width_m: Annotated[float | None, Option(help="The walkway's width, for a table of counts.")] = None,
+    counterflow: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="The share who walk one of the two ways, in every row: 0.3 for 70:30."),
+    ] = None,
+    rig: Annotated[
+        str | None,
+        Option(metavar="SCENARIO", help="Compare with this scenario's observer, not a plain corridor."),
+    ] = None,
+    observer: Annotated[
+        str | None, Option(metavar="NAME", help="That observer, if the scenario has several.")
+    ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same profile.")] = 1,
     starts: Annotated[int, Option(help="How many places the search starts from.")] = 3,
     draws: Annotated[int, Option(help="How many other profiles to try for the ensemble.")] = 16,
@@ -57,7 +68,15 @@ def command(
     source = (
         example if target == example.stem and example.is_file() and not Path(target).is_file() else target
     )
-    loaded = load_target(source, options, body=body_of_flag(body) if body else None, width_m=width_m)
+    loaded = load_target(
+        source,
+        options,
+        body=body_of_flag(body) if body else None,
+        width_m=width_m,
+        counterflow=counterflow,
+        rig=rig,
+        observer=observer,
+    )
     if bottlenecks:
         if target.casefold() == "lab":
             raise InputError("--bottlenecks: 'lab' has its own. Give them with a table or a published curve.")
@@ -82,12 +101,21 @@ def command(
         stage=progress_bar,
     )
     words = ["crowd", "calibrate", Path(target).name, "--seed", str(seed), "--starts", str(starts)]
-    words += ["--body", body] if body else []
+    given_flags = {
+        "--body": body,
+        "--counterflow": counterflow,
+        "--rig": rig and Path(rig).name,
+        "--observer": observer,
+    }
+    words += [str(word) for pair in given_flags.items() if pair[1] is not None for word in pair]
     words += (
         ["--bottlenecks", bottlenecks.name, "--neck-length-m", f"{neck_length_m:g}"] if bottlenecks else []
     )
     fit.save(out, f"Made by: {shlex.join(words)}", pages.write_fit_page if report else None)
 
+    for note in fit.check.target.notes:
+        if note not in loaded.notes:
+            print(f"  {note}")
     print(f"\n{pages.text_table(pages.SCORE_HEADERS, pages.score_rows(fit.check))}\n")
     if loaded.regressions and target.casefold() not in BUILT_IN:
         rows = list(map(pages.regression_row, loaded.regressions))

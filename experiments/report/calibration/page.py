@@ -97,6 +97,8 @@ def verdict(check: Check) -> str:
     finding = (
         f"{first.series}: the '{check.profile.name}' profile is off by {first.value:.2g} {first.unit} (RMSE)."
     )
+    if unreached := check.target.unreached:
+        finding += f" The rig did not reach {len(unreached)} of the densities, which are left out."
     line = None if check.target.curve else next(iter(check.target.regressions), None)
     if line and line.poorly_determined:
         return f"The counts leave the curve poorly determined: count at more densities. {finding}"
