@@ -17,7 +17,7 @@ from calibration import uncertainty
 from calibration.check import Check, check
 from calibration.loss import Objective
 from calibration.pilot import pilot
-from calibration.rigs import Ring, ScenarioRig
+from calibration.rigs import LocalRing, Ring, ScenarioRig
 from calibration.search import search
 from calibration.sensitivity import METHODS
 from calibration.sensitivity import sensitivity as analyse
@@ -160,7 +160,9 @@ def calibrate(
         with stage("Drawing other profiles") as progress:
             ensemble = uncertainty.draw_ensemble(objective, space, optimum, draws, seed, progress)
         with stage("Tracing their curves") as progress:
-            band = uncertainty.band(bench, ensemble, densest, seed, progress)
+            band = uncertainty.band(
+                bench, ensemble, densest, seed, progress, LocalRing if target.is_local else Ring
+            )
         tables = []
         for method in dict.fromkeys(sensitivity):
             with stage(f"Sensitivity by {method.title()}") as progress:

@@ -104,11 +104,16 @@ def draw_ensemble(
 
 
 def band(
-    reader: Reader, ensemble: Ensemble, densest_per_m2: float, seed: int, progress: Progress
+    reader: Reader,
+    ensemble: Ensemble,
+    densest_per_m2: float,
+    seed: int,
+    progress: Progress,
+    ring: type[Ring] = Ring,
 ) -> pd.DataFrame:
     """Return the best profile's one-way speed by density, and the lowest and highest in the ensemble."""
     densities = np.linspace(BAND_PER_M2[0], max(BAND_PER_M2[1], densest_per_m2), BAND_DENSITIES).round(2)
-    rigs = [Ring(density) for density in densities.tolist()]
+    rigs = [ring(density) for density in densities.tolist()]
     readings = simulate(reader, rigs, ensemble.profiles, Effort.QUICK, (seed, BAND), progress)
     speeds = 60 * np.array([[runs[0].speed_m_s for runs in own] for own in readings])
     return pd.DataFrame(

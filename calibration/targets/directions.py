@@ -148,6 +148,11 @@ def _without_ways(header: str) -> str:
     return " ".join(word for word in said.terms(header) if word not in _WAYS)
 
 
+def _without_unit(header: str) -> str:
+    name, bracket = headers.split_header(header)
+    return name if headers.is_unit(bracket) else header
+
+
 def _holds_people(header: str) -> bool:
     rest = _without_ways(header)
     if _names_share(header) or any(headers.fit(header, role) for role in ("speed", "density", "space")):
@@ -160,10 +165,10 @@ def _holds_people(header: str) -> bool:
 
 
 def _are_opposite(first: str, second: str) -> bool:
-    one, other = set(said.terms(first)), set(said.terms(second))
+    one, other = (set(said.terms(_without_unit(name))) for name in (first, second))
     only_one, only_other = one - other, other - one
     if one & _TOWARDS and other & _TOWARDS:  # "to the mosque" and "from the mosque", or "A to B" and "B to A"
-        return headers.header_unit(first).shape == headers.header_unit(second).shape
+        return True
     return bool(only_one and only_other) and any(
         (only_one <= there and only_other <= back) or (only_one <= back and only_other <= there)
         for there, back in _OPPOSITES

@@ -1,27 +1,23 @@
 """A user's own counts as a target."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from calibration.parameters import (
-    SHARES,
-    SMALLEST_BODY,
     Array,
-    Curve,
-    densest_per_m2,
-    space_for,
     usual_spreads,
 )
 from calibration.regression import MIN_POINTS, Regression, regress_all
-from calibration.rigs import Ring
-from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S, straight_line
+from calibration.rigs import LocalRing, Ring
+from calibration.targets.curves import ONE_WAY_ONLY, TOLERANCE_M_S
+from calibration.targets.density_kinds import LOCAL, density_kind_of
 from calibration.targets.directions import COUNTERFLOW, two_way_measures
+from calibration.targets.first_guess import space_of_counts
+from calibration.targets.jamarat import LOCAL_AXIS
 from calibration.targets.target import Point, Target, street_series
-from crowd.errors import InputError
 from crowd.files.count_shapes import read_count_table
 from crowd.files.table import Table, listed
 from crowd.files.table_options import TableOptions
@@ -31,11 +27,8 @@ from crowd.service.columns import DENSITY, SPEED
 
 BINS = 10
 SPARSE_PER_M2 = 0.1  # below this a camera sees a head or two, and flow over density is no speed
-WIDER_PRIOR = 1.5  # the first guess comes from the counts themselves, so it must not count for much
 LEAVE_OUT_EVERY = 4
 LIMIT_M_MIN = 4.0  # the RMSE that passes, beyond twice the counts' own standard error
-FREE_SPEED_M_S = (0.3, 2.5)
-USUAL_JAM_PER_M2 = (3.1, 5.4)  # Makkah's and Weidmann's, between which a poorly determined one is guessed
 # Even a trickle against the stream slows a street, and more than an even split does. So rows that lie either
 # side of one of these shares are averaged apart, if each side has `LEAST_CLASS` of the rows.
 SHARE_EDGES, LEAST_CLASS = (0.01, 0.15), 0.15
@@ -50,10 +43,11 @@ def table_target(
     width_m: float | None = None,
     *,
     counterflow: float | None = None,
+    density_kind: str | None = None,
     observer: str | None = None,
 ) -> Target:
     """Return the target of a table with any two of flow, density and speed, or of one observer's rows."""
-    table = read_count_table(path, options)
+    table, kind = density_kind_of(read_count_table(path, options), density_kind)
     measures = two_way_measures(_rows_of(table, observer) if observer else table, width_m, counterflow)
     if not {DENSITY, SPEED} <= set(measures.frame):
         raise measures.table.error(
@@ -61,14 +55,17 @@ def table_target(
             "it with --column speed=NAME (or density=, flow=)."
         )
     with naming(str(path)):
-        target = counts_target(measures.frame, path.name, body)
+        target = counts_target(measures.frame, path.name, body, kind)
     return replace(target, notes=(*measures.notes, *target.notes))
 
 
-def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> Target:
+def counts_target(
+    counts: pd.DataFrame, name: str, body: Body | None = None, density_kind: str | None = None
+) -> Target:
     """Return the target of rows with `density_per_m2` and `speed_m_min`, in the order counted.
 
-    A column `counterflow_share` makes them two-way.
+    A column `counterflow_share` makes them two-way. `density_kind` is "box" or "local". With none, they
+    are taken as counts in a box, unless only a crowd that presses could be so dense.
     """
     notes = []
     sparse = counts[DENSITY] < SPARSE_PER_M2
@@ -81,7 +78,6 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
     counts = counts.dropna(subset=[DENSITY, SPEED])
     density, speed = counts[DENSITY].to_numpy(dtype=float), counts[SPEED].to_numpy(dtype=float) / 60
     line = regressions[0]
-    _refuse_impossible(regressions, body)
     # A bent curve is a wild guess at free speed unless the counts pin it down.
     best = min(
         (fit for fit in regressions if not fit.free_speed_m_s.poorly_determined), key=_rmse, default=line
@@ -99,59 +95,40 @@ def counts_target(counts: pd.DataFrame, name: str, body: Body | None = None) -> 
     groups = pd.DataFrame({"k": density, "v": speed, "share": shares}).groupby([left_out, classes, bins])
     means, errors = groups.mean(), scatter / np.sqrt(np.maximum(groups.size() / run, 1))
     series = street_series("Counts", round(LIMIT_M_MIN + 2 * 60 * float(np.sqrt(np.mean(errors**2))), 1))
+    if is_local := density_kind == LOCAL:
+        series = replace(series, name=LOCAL, title="Local speeds", x_label=LOCAL_AXIS)
     points, run_shares = [], []
     for (out, *_), (k, v, share), error in zip(means.index, means.to_numpy().tolist(), errors, strict=True):
-        rig = Ring(round(k, 3), counterflow=round(share, 2) if share >= SHARE_EDGES[0] else 0.0)
+        against = round(share, 2) if share >= SHARE_EDGES[0] else 0.0
+        rig = (LocalRing if is_local else Ring)(round(k, 3), counterflow=against)
         points.append(Point(series, k, rig, v, float(np.hypot(TOLERANCE_M_S, error)), fitted=not out))
-        run_shares += [] if out else [rig.counterflow]
+        run_shares += [] if out else [against]
 
-    assert line.jam_density_per_m2
-    jam_per_m2 = line.jam_density_per_m2.value
-    guess: Curve = best.speed_m_s
-    if line.jam_density_per_m2.poorly_determined:
-        jam_per_m2 = float(np.clip(jam_per_m2, *USUAL_JAM_PER_M2))
-        guess = partial(straight_line, 60 * best.free_speed_m_s.value, jam_per_m2)
     low, high = (round(value, 2) for value in line.density_range_per_m2)
     limits = [
-        f"The '{name}' profile rests on {len(density):,} counts from {low:g} to {high:g} /m². "
-        + (_two_way_limit(run_shares) if any(run_shares) else ONE_WAY_ONLY)
+        f"The '{name}' profile rests on {len(density):,} {'local densities' if is_local else 'counts'} from "
+        f"{low:g} to {high:g} /m². " + (_two_way_limit(run_shares) if any(run_shares) else ONE_WAY_ONLY)
     ]
     if line.capacity_per_m_s.outside_data or line.capacity_per_m_s.poorly_determined:
         limits.append(
             f"The counts behind the '{name}' profile do not establish the capacity. Its capacity and jam "
             "density owe much to the model's own assumptions."
         )
-    spreads = {key: WIDER_PRIOR * spread for key, spread in usual_spreads("free_speed_m_s", *SHARES).items()}
-    space = space_for(
-        guess,
-        max(jam_per_m2, high),
+    space = space_of_counts(
+        regressions,
+        best,
         body,
-        spreads | usual_spreads(*COUNTERFLOW_PARAMETERS if any(run_shares) else ()),
+        density_kind,
         name=name[:200],
         description=f"Fitted to the counts in {name}.",
         limits=tuple(limits),
         measured_density_per_m2=(low, high),
     )
+    if any(run_shares):
+        space = replace(space, spreads={**space.spreads, **usual_spreads(*COUNTERFLOW_PARAMETERS)})
     notes.append(f"{left_out.sum():,} of {len(density):,} rows are left out to check against.")
     points.sort(key=lambda point: point.x)
     return Target(tuple(points), space, counts=counts, regressions=tuple(regressions), notes=tuple(notes))
-
-
-def refuse_unpackable(what: str, density_per_m2: float, body: Body | None, give_m: float = 0.0) -> None:
-    """Refuse a density at which the body given, or else the smallest one searched, cannot stand."""
-    tried = body or SMALLEST_BODY
-    if density_per_m2 > (most := densest_per_m2(tried, give_m)):
-        remedy = (
-            "Give a smaller --body, or leave it out to have it fitted."
-            if body
-            else "Check the units, or count denser crowds too."
-        )
-        raise InputError(
-            f"{what} {density_per_m2:.1f} /m², which the bodies cannot pack: at {tried.shoulders_m:g} x "
-            f"{tried.chest_m:g} m they stand at most {most:.1f} /m²"
-            + (f", even as they give {100 * give_m:g} cm on each side" if give_m else "")
-            + f". {remedy}"
-        )
 
 
 def _rows_of(table: Table, observer: str) -> Table:
@@ -196,25 +173,6 @@ def _two_way_limit(shares: list[float]) -> str:
         f"It was fitted to two-way walking, with {span}% of people going against the rest. Its speed at "
         f"any other split{', and one-way,' if min(shares) else ''} is the model's prediction. {NO_DOORS}"
     )
-
-
-def _refuse_impossible(regressions: list[Regression], body: Body | None) -> None:
-    # A line through the level start of a bent curve overshoots its jam, so a better curve may object.
-    jam_per_m2 = min(
-        fit.jam_density_per_m2.low
-        for fit in regressions
-        if fit.jam_density_per_m2 and fit.rmse_m_s <= regressions[0].rmse_m_s
-    )
-    refuse_unpackable("The counts imply a jam density of at least", jam_per_m2, body)
-    refuse_unpackable(
-        "The jam density is at least the densest row's", regressions[0].density_range_per_m2[1], body
-    )
-    free = regressions[0].free_speed_m_s
-    if free.high < FREE_SPEED_M_S[0] or free.low > FREE_SPEED_M_S[1]:
-        raise InputError(
-            f"The counts imply a free speed of {60 * free.value:.3g} m/min, and people walk at "
-            f"{60 * FREE_SPEED_M_S[0]:g} to {60 * FREE_SPEED_M_S[1]:g}. Check the units: --unit speed=UNIT."
-        )
 
 
 def _rmse(regression: Regression) -> float:

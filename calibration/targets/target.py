@@ -7,7 +7,7 @@ import pandas as pd
 
 from calibration.parameters import Curve, Space
 from calibration.regression import Regression
-from calibration.rigs import Rig
+from calibration.rigs import LocalRing, Rig
 
 DENSITY_AXIS = "Density, persons/m²"
 WIDTH_AXIS = "Width, m"
@@ -89,6 +89,11 @@ class Target:
     def name(self) -> str:
         """The name that its profile takes."""
         return self.space.guess.name
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its densities are local ones, and not counts in a box."""
+        return isinstance(self.points[0].rig, LocalRing)
 
     @property
     def fitted(self) -> list[Point]:

@@ -34,6 +34,10 @@ def command(
         float | None,
         Option(metavar="SHARE", help="The share who walk one of the two ways, in every row: 0.3 for 70:30."),
     ] = None,
+    density_kind: Annotated[
+        str | None,
+        Option(metavar="box|local", help="Heads counted in an area, or Gaussian weights at fixed places."),
+    ] = None,
     rig: Annotated[
         str | None,
         Option(metavar="SCENARIO", help="Compare with this scenario's observer, not a plain corridor."),
@@ -74,6 +78,7 @@ def command(
         body=body_of_flag(body) if body else None,
         width_m=width_m,
         counterflow=counterflow,
+        density_kind=density_kind,
         rig=rig,
         observer=observer,
     )
@@ -104,6 +109,7 @@ def command(
     given_flags = {
         "--body": body,
         "--counterflow": counterflow,
+        "--density-kind": density_kind,
         "--rig": rig and Path(rig).name,
         "--observer": observer,
     }

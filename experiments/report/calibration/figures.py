@@ -90,6 +90,10 @@ def five_plots_figure(check: Check) -> Figure:
     target, first = check.target, check.series[0]
     minutes = check.minutes[check.minutes["series"] == first.name]
     label = "Simulated minutes, fresh seeds"
+    if target.is_local:
+        rows = check.figures[check.figures["series"] == first.name]
+        minutes = pd.DataFrame({DENSITY: rows["x"], SPEED: 60 * rows["simulated"] / first.factor})
+        label = "Simulated local speeds, fresh seeds"
     if target.name == "makkah":
         return saif.five_plots(minutes, simulated_label=label)
     density = np.linspace(0.01, 1.1 * _densest(check), 200)

@@ -9,6 +9,9 @@ import pandas as pd
 from calibration.check import Check
 from calibration.fit import FORMAT_VERSION, Fit
 from calibration.regression import Estimate, Regression
+from calibration.rigs import STREET_WIDTHS_M, Effort
+from calibration.rigs.local import LOCAL_WIDTHS_M
+from calibration.targets.target import ON_SITE
 from calibration.validation import CROWDS
 from crowd.files.atomic import staging, write_csv, write_json
 from experiments.report.calibration import figures
@@ -20,6 +23,11 @@ REGRESSION_HEADERS = ("Curve", "Verdict", "Free speed, m/min", "Capacity, /m/min
 COMPARISON = (
     "Simulated against measured, on seeds that the search never used. A mark is the mean of five runs, and "
     "its bar spans them."
+)
+VIDEO_PLOTS = "Saif's five plots. Each dot is one simulated interval, counted by his video protocol."
+LOCAL_PLOTS = (
+    "Saif's five plots, of local density and speed. Each dot is the mean of five runs. The grades were made "
+    "for counts in a box."
 )
 NEIGHBOURS = (
     "Where each person's nearest neighbour is, in the one-way corridor. Abreast means 60° to 90° from the "
@@ -46,13 +54,13 @@ def write_fit_page(fit: Fit, folder: Path) -> None:
         five_plots=embed_figure(
             figures.five_plots_figure(check),
             "five_plots",
-            "Saif's five plots. Each dot is one simulated minute, counted by his video protocol.",
+            LOCAL_PLOTS if check.target.is_local else VIDEO_PLOTS,
             pictures,
         ),
         band=embed_figure(
             figures.band_figure(fit),
             "band",
-            "One-way walking in a street 6 m wide. The band spans the profiles in the ensemble folder.",
+            _band_caption(check),
             pictures,
         ),
         parameters=[
@@ -166,6 +174,18 @@ def figure_rows(check: Check) -> list[tuple[str, ...]]:
         )
         for row in check.figures.itertuples()
     ]
+
+
+def _band_caption(check: Check) -> str:
+    rig = "Local speeds, one-way," if check.target.is_local else "One-way walking"
+    width_m = (LOCAL_WIDTHS_M if check.target.is_local else STREET_WIDTHS_M)[Effort.QUICK][0]
+    first = check.figures[check.figures["series"] == check.series[0].name]
+    differs = check.series[0].name == ON_SITE or first["counterflow_share"].gt(0).any()
+    return (
+        f"{rig} in a street {width_m:g} m wide. The band spans the profiles in the ensemble folder."
+        + " The fit was made in other conditions, so the band need not pass through the counts."
+        * int(differs)
+    )
 
 
 def _neighbours(check: Check, pictures: Path) -> Any:
