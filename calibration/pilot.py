@@ -24,7 +24,8 @@ from crowd.scenario.profile import Profile
 
 PILOT = 20  # the stream
 OWN_LEVELS = (1.0, 0.75, 0.5, 0.25)  # of the busiest stretch's demand
-MOST_SCALED = 12
+MOST_SCALED = 16
+USUAL_STRETCHES = 4  # fewer may reach every density, but with too few intervals
 RAISE, MOST_RAISE = 1.4, 8.0
 ALIKE = 0.07  # demands that differ by less than this share are not both tried
 MARGIN = 0.6  # the pilot must come nearer than the check, whose profile and seeds will differ
@@ -124,16 +125,17 @@ def _wanted_loads(rig: ScenarioRig, loads: dict[float, Reading], densities: list
 
 
 def _cover(rig: ScenarioRig, seen: Seen, densities: list[float]) -> list[Stretch]:
-    """Return a few stretches that reach all that the others do. Of two as good, the less scaled is taken."""
-    reach = {
-        stretch: {density for density in densities if rig.reaches(density, seen[stretch].intervals, MARGIN)}
-        for stretch in sorted(seen, key=lambda stretch: abs(np.log(stretch.scale)))
-    }
-    chosen: list[Stretch] = []
-    covered: set[float] = set()
-    while any(own - covered for own in reach.values()):
-        chosen.append(max(reach, key=lambda stretch: len(reach[stretch] - covered)))
-        covered |= reach[chosen[-1]]
+    """Return a few stretches that reach all that the others do. The most scaled are the first to go."""
+
+    def reach(stretches: list[Stretch]) -> int:
+        rows = [row for stretch in stretches for row in seen[stretch].intervals]
+        return sum(rig.reaches(density, rows, MARGIN) for density in densities)
+
+    chosen = sorted(seen, key=lambda stretch: (reach([stretch]) > 0, -abs(np.log(stretch.scale))))
+    for stretch in list(chosen):
+        others = [other for other in chosen if other != stretch]
+        if reach(others) == reach(chosen) and (len(others) >= USUAL_STRETCHES or not reach([stretch])):
+            chosen = others
     return chosen
 
 

@@ -39,6 +39,8 @@ def people_by_start(scenario: Scenario, length_s: int) -> dict[int, float]:
     """Return how many people come in each stretch of a length, by its start."""
     last_s = 0 if scenario.site.period_m else max(math.floor(scenario.duration_s) - length_s, 0)
     starts_s = np.unique(np.linspace(0, last_s, min(last_s // 20 + 2, MOST_STARTS)).astype(int))
+    if any(source.count for source in scenario.sources):  # they would be missing from one that began soon
+        starts_s = starts_s[(starts_s == 0) | (starts_s >= length_s)]
     edges_s = np.array([starts_s, starts_s + length_s]) - 1e-9  # a batch belongs to the stretch that it opens
     people = np.zeros(len(starts_s))
     for source in scenario.sources:
