@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,7 +12,10 @@ from crowd.scenario.profile import save_profile
 from experiments.batch import load_experiment, run_batch
 from experiments.batch.capacity import Capacities, Limits, find_capacity
 from experiments.batch.capacity.answer import Estimate
+from experiments.batch.capacity.horizon import Horizon
+from experiments.batch.capacity.knob import demand_knob
 from experiments.batch.capacity.subject import read_subject
+from experiments.batch.capacity.trials import Trials
 from experiments.batch.crowds import from_flags, read_crowds
 from experiments.report.capacity.page import write_capacity
 
@@ -202,3 +206,30 @@ def test_the_best_value_for_all_keeps_the_limits_under_each(searched, allowed, n
 )
 def test_a_margin_says_how_sure_it_is(searched, found, words):
     assert words in together(searched, "most", found, found).margin.describe()
+
+
+def test_a_crowd_that_presses_is_held_at_capacity_long_enough_to_collapse(street):
+    horizon = Horizon.first(Limits(), 10, keeps_up=True, ranks=False)
+    calm, pressing = (horizon.length_s(load_scenario(street(400, profile=p))) for p in ("makkah", "hajj"))
+    assert (calm, pressing) == (40 + 60, 40 + 600)
+
+
+class DeepeningJam:
+    """Stands for a store of overloaded runs, whose flow falls from 400 to 300 over 1,000 s."""
+
+    simulated = reused = 0
+
+    def complete(self, jobs, pool, tick):
+        return [job.scenario.duration_s for job in jobs]
+
+    def outcome(self, duration_s):
+        flow = max(400 - duration_s / 10, 300)
+        return SimpleNamespace(summary={"settled_per_min": flow, "overloaded_since_s": 30})
+
+
+@pytest.mark.parametrize(("profile", "flow"), [("makkah", 390), ("hajj", 300)])
+def test_the_jam_of_a_crowd_that_presses_is_followed_until_its_flow_stops_falling(street, profile, flow):
+    scenario = load_scenario(street(400, profile=profile))
+    horizon = Horizon.first(Limits(), 10, keeps_up=True, ranks=False)
+    trials = Trials(demand_knob(scenario, (), None, 3), horizon, None, DeepeningJam(), 1, print)
+    assert trials.jammed_per_min(scenario, 400) == flow

@@ -24,6 +24,7 @@ from experiments.batch.store import FORMAT_VERSION
 FOUND, BEYOND_RANGE, NONE_KEEPS, UNSETTLED = "found", "beyond_range", "none_keeps", "unsettled"
 CHECK = "check"  # the stage of fresh runs at the answer
 SAME_PLACE_M = 5.0
+DENSE_PER_M2 = 4.0  # the lowest level of local density at which exposure is counted
 SUSTAINED = 0.9  # of the demand; a site that carries less is storing the rest
 
 
@@ -189,6 +190,12 @@ class Capacity:
             yield f"The site is overloaded there, so that holds only for {self.run_s:,.0f} s of this demand."
         elif self.keeps_up and 0 < self.held_per_min < SUSTAINED * self.peak_per_min:
             yield f"That is the busiest minute. Over time it is {self.held_per_min:,.0f} people/min."
+        densest = checks.reindex(columns=["peak_local_density_per_m2"]).max().item()
+        if self.scenario.profile.press_m and densest > DENSE_PER_M2:
+            yield (
+                f"The limits let the crowd reach {densest:.1f} /m² locally there. To keep further from "
+                "that, set a tighter limit with --density or --grade."
+            )
         if self.jammed_per_min is not None and self.jammed_per_min < SUSTAINED * carried:
             yield (
                 f"Once jammed, the site passed only {self.jammed_per_min:,.0f} people/min, so at this "

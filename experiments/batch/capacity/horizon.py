@@ -22,6 +22,8 @@ HOUR_S = 3600
 SETTLING_CROSSINGS = 3
 SETTLING_AT_CAPACITY = 4
 ENOUGH_PEOPLE = 400  # chance moves their number by 5%
+# Just over capacity, a crowd that presses flows for some minutes before its queue is deep enough to collapse.
+PRESSING_HOLD_S = 600
 SHORTEST_SETTLING_S = 20
 FEWEST_CYCLES = 3
 KEPT_UP = 0.96  # the share of those due at the exits who must have come
@@ -75,6 +77,8 @@ class Horizon:
         settled_s = shape.shown_s + self.settling_s
         if shape.is_steady:
             enough_s = min(MINUTE_S * self.people / shape.held_per_min, HOUR_S)
+            if self.people and scenario.profile.press_m:
+                enough_s = max(enough_s, PRESSING_HOLD_S)
             needed_s = max(
                 needed_s, settled_s + max(MINUTE_S, FEWEST_CYCLES * Cycles(scenario).length_s, enough_s)
             )

@@ -36,7 +36,6 @@ SHARES = (0.5, 0.99)
 QUEUE_PER_M = 10
 MOST_SEARCHES = 3
 OWN_FILES = ("trials.csv", "capacity.json")
-SURGE = 1.5  # times the answer, to see what the site passes once it has jammed
 
 
 def find_capacity(
@@ -156,8 +155,10 @@ class _Search:
         peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
         notes = (*self.notes, *_notes(knob, found, table), *trials.notes())
         jammed_per_min = None
-        if found.status == FOUND and is_steady and of_demand and not limits.on_crowding:
-            jammed_per_min = trials.jammed_per_min(SURGE * (found.value or 0))
+        # A crowd that presses loses so much in a jam that even an uncrowded answer may be above it.
+        may_not_clear = keeps_up if base.profile.press_m else of_demand and not limits.on_crowding
+        if found.status == FOUND and is_steady and may_not_clear:
+            jammed_per_min = trials.jammed_per_min(answer, found.value or 0)
         return Capacity(
             *(answer, knob, limits, self.share, self.measure, found, table, self.hand, peak_per_min, notes),
             run_s=run_s,

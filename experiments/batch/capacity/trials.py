@@ -1,5 +1,6 @@
 """Runs a scenario at chosen values of one knob, and tabulates which runs kept the limits."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
@@ -8,9 +9,11 @@ import pandas as pd
 
 from calibration.workers import Failure, Pool
 from crowd.errors import InputError
+from crowd.scenario.load import load_scenario
+from crowd.scenario.schema import Scenario
 from experiments.batch.capacity.horizon import Horizon
 from experiments.batch.capacity.judge import SETTLED_FLOW
-from experiments.batch.capacity.knob import Knob
+from experiments.batch.capacity.knob import DEMAND, Knob
 from experiments.batch.capacity.limits import Breach
 from experiments.batch.compare import FAILED
 from experiments.batch.design import seed_of
@@ -19,6 +22,9 @@ from experiments.batch.runner import Progress
 from experiments.batch.store import Store
 
 UNWORKABLE = "unworkable"  # the status of a value that makes no valid scenario, such as too narrow a street
+SURGE = 1.5  # times the demand at the answer, to see what the site passes once it has jammed
+MOST_DOUBLINGS = 3
+STILL_FALLING = 0.95  # of the flow in a run half as long
 BREACH_COLUMNS = [f"breach_{field.name}" for field in fields(Breach)]
 COLUMNS = [
     "stage",
@@ -65,15 +71,35 @@ class Trials:
         self._rows += rows
         return [row["kept"] for row in rows]  # type: ignore[misc]
 
-    def jammed_per_min(self, value: float) -> float | None:
-        """Return the settled flow out of the site under a demand that it cannot carry."""
+    def jammed_per_min(self, answer: Scenario, value: float) -> float | None:
+        """Return the settled flow out of the site at the answer, under a demand that it cannot carry.
+
+        A crowd that presses passes fewer as its queue deepens, so its run is doubled until that stops.
+        Its figure is None if even that demand did not overload the site.
+        """
         try:
-            job = replace(self.horizon, ranks=True).job(self.knob.scenario_at(value))
+            if self.knob.name.startswith(DEMAND):
+                surge = self.knob.scenario_at(SURGE * value)
+            else:
+                surge = load_scenario(
+                    answer, {f"sources.{s.name}.scale": SURGE * s.scale for s in answer.sources}
+                )
         except InputError:
             return None
-        (key,) = self._store.complete([job], self._pool, self._tick)
-        outcome = self._store.outcome(key)
-        return None if isinstance(outcome, Failure) else outcome.summary[SETTLED_FLOW]
+        horizon, flows = replace(self.horizon, ranks=True), [math.inf]
+        for _ in range(MOST_DOUBLINGS + 1):
+            (key,) = self._store.complete([horizon.job(surge)], self._pool, self._tick)
+            if isinstance(outcome := self._store.outcome(key), Failure):
+                return None
+            flows.append(outcome.summary[SETTLED_FLOW])
+            if not answer.profile.press_m:
+                break
+            if outcome.summary["overloaded_since_s"] is None and len(flows) > 2:
+                return None
+            if flows[-1] >= STILL_FALLING * flows[-2]:
+                break
+            horizon = replace(horizon, least_s=2 * horizon.length_s(surge))
+        return flows[-1]
 
     def table(self) -> pd.DataFrame:
         """Return the rows of trials.csv."""

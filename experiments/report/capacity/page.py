@@ -34,7 +34,10 @@ def write_capacity(capacity: Capacity | Capacities, out: Path) -> Path:
             tiles.append((knob.show(own.value), f"{knob.goal} under {crowd}{margin}"))
     caption = "Each crowd's fitted curve, with its answer and that answer's 95% interval."
     if knob.goal == BEST:
-        caption = "Each crowd's means. A cross is ruled out, and a band holds values not detectably worse."
+        caption = (
+            "Each crowd's means, over runs of its own length. A cross is ruled out, and a band holds the "
+            "values that are not detectably worse than that crowd's best."
+        )
     return write_page(
         out / "report.html",
         "capacity_crowds.html",
