@@ -8,7 +8,7 @@ from scipy.ndimage import find_objects, label
 
 from crowd.observe.maps import MINUTE_S, SAMPLE_S
 from crowd.observe.space_time import Stretch
-from crowd.observe.strip import CROSSINGS, DENSITY_SUM, FORWARD, HEADS
+from crowd.observe.strip import CROSSINGS, DENSITY_SUM, FORWARD, HEADS, SPEED_SUM
 
 PACKED_PER_M2 = 5.5  # of local density, above which flow collapsed at the Jamarat in 2006
 MINUTE = MINUTE_S // SAMPLE_S  # rows
@@ -16,8 +16,10 @@ LEAST_PACKED = MINUTE // 2
 BEFORE = AFTER = 5 * MINUTE
 # Each is a share of the flow, and a multiple of the root of a minute's count: the best minute is a lucky one.
 LEAST_FALL, LEAST_COLLAPSE = (0.05, 1.5), (0.25, 2.5)
+ONE_WAY_COLLAPSE = 0.5  # a few slow groups in a narrow neck can cost a calm queue a third of its flow
 PAST_THE_HEAD_M = 5.0
 TWO_WAY, TWO_WAY_M = 0.2, 20  # the share of people who go against the rest, this near a jam's head
+QUEUE_SHARE = 0.33  # of free speed. No bottleneck that passes all it can is as slow as this
 STILL_SEEN = 0.9  # of those who passed the head. Further on, they have turned off or left
 
 
@@ -86,11 +88,12 @@ def _packed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakdown
     first = int(packed.any(axis=1).argmax())
     head, at_head = _head(stretch, jam, first)
     discharge = _fall(stretch, head, first, at_head, MINUTE)
+    upstream = -stretch.way(jam)  # once the jam's tail has passed, flow falls for want of people
     has_dropped = discharge is not None and discharge.share > 0
     # Beside the head, the street never carried more than the bottleneck: the fall may show further back.
     for place in places[np.argsort(packed.argmax(axis=0)[places], kind="stable")]:
         onset = int(packed[:, place].argmax())
-        flow = _fall(stretch, place, onset, _near(stretch, jam, place), LEAST_PACKED)
+        flow = _fall(stretch, place, onset, _beside(stretch, jam, place, upstream), LEAST_PACKED)
         if flow and (flow.is_collapse or (has_dropped and flow.share)):
             densest = float(density[onset : onset + AFTER, place].max())
             x, y = stretch.centres[place].tolist()
@@ -104,6 +107,8 @@ def _collapsed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakd
         head, at_head = _head(stretch, jam, start)
         flow = _fall(stretch, head, start, at_head, MINUTE)
         if not flow or not flow.is_collapse:
+            continue
+        if flow.share < ONE_WAY_COLLAPSE and not _is_two_way(stretch, np.s_[start : start + AFTER], head):
             continue
         is_low = _minutes(stretch.tallies[:, CROSSINGS, head]) < (flow.before + flow.after) / 2
         onset = start + int(is_low[max(start - MINUTE // 2, 0) :].argmax())
@@ -122,17 +127,23 @@ def _head(stretch: Stretch, jam: np.ndarray, onset: int) -> tuple[int, np.ndarra
     during, way = np.s_[onset : onset + AFTER], stretch.way(jam)
     stood = jam[during].sum(axis=0)
     front = int(np.flatnonzero(2 * stood >= stood.max())[::way][-1])
-    reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
-    edges = np.clip(front + way * np.arange(-1, reach + 1), 1, len(stood) - 1)
     if _is_two_way(stretch, during, front):
         # Opposing streams queue on both sides of their bottleneck. It is where the least ever got through.
         first = int(jam.any(axis=1).argmax())
         began = np.flatnonzero(jam[first : first + MINUTE].any(axis=0))
         front = min(began.tolist(), key=lambda edge: _minutes(stretch.tallies[:, CROSSINGS, edge]).max())
-        return front, _near(stretch, jam, front)
-    passed = stretch.tallies[during, CROSSINGS][:, edges].sum(axis=0)
-    seen = edges[passed >= STILL_SEEN * passed[:3].min()]
-    return int(seen[-1] if len(seen) else front), _near(stretch, jam, front)
+        return front, _beside(stretch, jam, front, 1) | _beside(stretch, jam, front, -1)
+    at_head = _beside(stretch, jam, front, -way)
+    tallies = stretch.tallies[during][at_head[during]].sum(axis=0)
+    # A jam may be only the slowest part of a longer queue, whose bottleneck is further on.
+    is_queue = tallies[SPEED_SUM] < QUEUE_SHARE * stretch.free_speed_m_s * tallies[HEADS]
+    while 0 <= front + way < len(stood) and is_queue[front + way]:
+        front += way
+    reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
+    edges = np.clip(front + way * np.arange(-1, reach + 1), 0, len(stood) - 1)
+    passed = tallies[CROSSINGS, edges]
+    seen = edges[passed >= STILL_SEEN * np.median(passed[:3])]
+    return int(seen[-1] if len(seen) else front), at_head
 
 
 def _is_two_way(stretch: Stretch, during: slice, place: int) -> bool:
@@ -143,10 +154,10 @@ def _is_two_way(stretch: Stretch, during: slice, place: int) -> bool:
     return bool(2 * (against > TWO_WAY * tallies[HEADS]).sum() > (tallies[HEADS] > 0).sum())
 
 
-def _near(stretch: Stretch, jam: np.ndarray, place: int) -> np.ndarray:
-    """Return the rows in which a jam stood near a slice, so that the gaps between its waves count too."""
-    reach = math.ceil(PAST_THE_HEAD_M / stretch.step_m)
-    return jam[:, max(place - reach, 0) : place + reach + 1].sum(axis=1) > 0
+def _beside(stretch: Stretch, jam: np.ndarray, place: int, side: int) -> np.ndarray:
+    """Return the rows in which a jam stood at a slice or just to one side, as it does between its waves."""
+    slices = place + side * np.arange(math.ceil(PAST_THE_HEAD_M / stretch.step_m) + 1)
+    return jam[:, np.clip(slices, 0, jam.shape[1] - 1)].sum(axis=1) > 0
 
 
 def _fall(stretch: Stretch, edge: int, onset: int, counts: np.ndarray, least: int) -> Fall | None:

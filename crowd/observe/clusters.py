@@ -25,7 +25,8 @@ LEAST_PEOPLE = 30
 class Clusters:
     """Every CHECK_S, joins the slow, dense patches of the site into jams."""
 
-    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier]) -> None:
+    def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], roster: np.ndarray) -> None:
+        self._roster = roster
         self._shapes = [barrier.shape for barrier in barriers]
         self._halts = np.ones(len(barriers), dtype=np.bool_)
         self._halts[: len(gates)] = [not _is_steady_meter(gate) for gate in gates]
@@ -51,6 +52,8 @@ class Clusters:
         ease, is_staying = ease_of(people), people.column("ground_pace") <= people.column("queuing")
         if not (((ease < JAM_SHARE) | is_staying) & (sample.table[LOCAL_DENSITY] >= JAM_PER_M2)).any():
             return []
+        standing = self._roster[sample.ids[is_staying] - 1]  # those who have yet to set off are at no stop
+        is_staying[is_staying] = sample.time_s > standing["entered_s"] + standing["start_delay_s"] + 1
         keys, patch, sizes = np.unique(patch_of(points), return_inverse=True, return_counts=True)
         ease, density, staying, x, y = (
             np.bincount(patch, values) / sizes

@@ -36,7 +36,7 @@ def flow_notes(findings: Findings) -> Iterator[str]:
     if findings.waves:
         waves = findings.waves[1]
         yield (
-            f"Stop-and-go waves formed about {place(waves.x, waves.y)} from {waves.since_s} s. Their period "
+            f"Stop-and-go waves began at {place(waves.x, waves.y)} from {waves.since_s} s. Their period "
             "and speed are the model's predictions: no measurement of waves backs them."
         )
     if findings.unwatched:

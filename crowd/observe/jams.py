@@ -67,7 +67,8 @@ class _Watch:
         if not breakdown or breakdown.since_s > stretch.time_s(STRETCH_ROWS // 4):
             breakdown = find_breakdown(stretch) or breakdown
         if (later := find_waves(stretch)) and (not waves or later.weight > waves.weight):
-            waves = replace(later, since_s=min(later.since_s, (waves or later).since_s))
+            first = waves if waves and waves.since_s < later.since_s else later
+            waves = replace(later, since_s=first.since_s, x=first.x, y=first.y)
         return breakdown, waves
 
 
@@ -76,7 +77,7 @@ class Jams:
 
     def __init__(self, scenario: Scenario, world: World, roster: np.ndarray) -> None:
         self._scenario, self._layout, self._roster = scenario, world.layout, roster
-        self._clusters = Clusters(scenario.gates, world.barriers)
+        self._clusters = Clusters(scenario.gates, world.barriers, roster)
         self._watches: dict[str, _Watch] = {}
         self._history: deque[Sample] = deque()
         self._remembered = 0

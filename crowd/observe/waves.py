@@ -23,7 +23,7 @@ SLOWEST_M_S, FASTEST_M_S, SPEEDS_TRIED = 0.05, 6.0, 200
 
 @dataclass(frozen=True)
 class Waves:
-    """Stops that came every `period_s` about (x, y), and moved against the crowd at `speed_m_s`.
+    """Stops that began at (x, y), came every `period_s`, and moved against the crowd at `speed_m_s`.
 
     Attributes:
         weight: Greater for waves that were clearer, or covered more of the street for longer.
@@ -63,9 +63,8 @@ def find_waves(stretch: Stretch) -> Waves | None:
     if correlation < LEAST_CORRELATION or not SLOWEST_M_S < speed_m_s < FASTEST_M_S:
         return None
     period_s = SAMPLE_S * float(np.median(np.concatenate([np.diff(own) for own in stops.values()])))
-    energy = np.cumsum((ripple**2 * swings).sum(axis=0))
-    x, y = stretch.centres[np.searchsorted(energy, energy[-1] / 2)].tolist()
-    since_s = stretch.time_s(min(own[0] for own in stops.values()))
+    first = min(stops, key=lambda place: stops[place][0])
+    since_s, (x, y) = stretch.time_s(stops[first][0]), stretch.centres[first].tolist()
     return Waves(since_s, x, y, period_s, speed_m_s, correlation * float(swings.sum()) * stretch.step_m)
 
 

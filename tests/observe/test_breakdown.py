@@ -30,6 +30,11 @@ def queue(density, discharge, demand=900, **more):
     return stretch(np.where(QUEUE, 0.12, 0.8), np.where(QUEUE, density, 1.5), flow, **more)
 
 
+def long_queue():
+    speed = np.where(QUEUE, np.where(ALONG_M < 25, 0.2, 0.3), 0.8)
+    return stretch(speed, np.where(QUEUE, 2.5, 1.5), np.where(QUEUE | (ALONG_M > 40), 300, 900))
+
+
 def waving(period_s, upstream_m_s, swing=0.12, packing=1.5, **more):
     wave = np.sin(2 * np.pi * (TIME_S + ALONG_M / upstream_m_s) / period_s)
     speed = 0.14 + swing * wave + np.random.default_rng(1).normal(0, 0.02, wave.shape)
@@ -65,7 +70,7 @@ def test_what_is_no_stop_and_go_wave(street):
 
 
 @pytest.mark.parametrize("backwards", [False, True])
-@pytest.mark.parametrize(("density", "discharge"), [(7, 480), (7, 600), (3, 300)])
+@pytest.mark.parametrize(("density", "discharge"), [(7, 480), (7, 600), (3, 240)])
 def test_a_breakdown_gives_its_place_time_and_drop_in_capacity(density, discharge, backwards):
     found = find_breakdown(queue(density, discharge, backwards=backwards))
     assert 200 <= found.since_s <= 240
@@ -80,6 +85,8 @@ def test_a_breakdown_gives_its_place_time_and_drop_in_capacity(density, discharg
     "street",
     [
         pytest.param(queue(3, 600), id="a plain queue"),
+        pytest.param(queue(3, 420), id="slower people in a plain queue"),
+        pytest.param(long_queue(), id="the slowest part of a longer queue"),
         pytest.param(queue(7, 0, held=QUEUE), id="a closed gate"),
         pytest.param(stretch(0.1, np.full(QUEUE.shape, 7)), id="packed from the start"),
         pytest.param(stretch(0.9, np.ones(QUEUE.shape), 600 * (TIME_S < 200)), id="demand ends"),
@@ -87,3 +94,13 @@ def test_a_breakdown_gives_its_place_time_and_drop_in_capacity(density, discharg
 )
 def test_what_is_no_breakdown(street):
     assert find_breakdown(street) is None
+
+
+def test_opposing_streams_break_down_without_being_packed():
+    locked = (abs(ALONG_M - 30) < 10) & (TIME_S > 200)
+    street = stretch(
+        np.where(locked, 0.15, 0.7), np.where(locked, 2.5, 1.2), np.where(TIME_S > 200, 400, 600)
+    )
+    street.tallies[:, strip.FORWARD] /= 2
+    found = find_breakdown(street)
+    assert (found.discharge.before, found.discharge.after) == pytest.approx((600, 400))

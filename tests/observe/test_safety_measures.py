@@ -164,3 +164,11 @@ def test_a_crowd_that_presses_is_no_queue_at_its_capacity_and_no_stall_when_it_c
     assert model.instruments.queues.held.size < 0.2 * model.inside
     creeping = crowd.run(ring(8.5, 6, 4, 150, profile="hajj")).summary
     assert (creeping["stall_since_s"], creeping["breakdowns"]) == (None, 0)
+
+
+def test_people_who_have_yet_to_set_off_do_not_excuse_a_jam():
+    hall = street(24, 8, 150, {"count": 420, "area": [0, 0, 18, 8], "start_delay_s": [0, 60]}, profile="hajj")
+    hall["site"]["obstacles"] = [[19, 0, 20, 3.4], [19, 4.6, 20, 8]]
+    summary = crowd.run(hall).summary
+    assert 14 < summary["breakdown_x"] < 20
+    assert summary["breakdown_demand_per_min"] is None

@@ -61,7 +61,7 @@ def _margin(result: Result) -> Iterator[str]:
         yield (
             f"The demand then was about {demand:,.0f} people a minute, {abs(demand / carried - 1):.0%} "
             f"{'over' if demand >= carried else 'under'} the {carried:,.0f} that the bottleneck had carried. "
-            "A best minute is no rate to plan for: crowd capacity finds what the site keeps up with."
+            "A best minute is no rate to plan for: `crowd capacity` finds what the site keeps up with."
         )
 
 
@@ -77,7 +77,7 @@ def _no_breakdown(result: Result) -> str:
         )
     if summary["overloaded_since_s"] is not None:
         text += "The site had no margin all the same, since a queue grew. "
-        return text + "crowd capacity finds the demand that it keeps up with."
+        return text + "`crowd capacity` finds the demand that it keeps up with."
     if (busiest := _busiest(result.streets)) is not None:
         text += (
             f"In its busiest minute, '{busiest['street']}' carried {busiest[columns.FLOW]:.0f} persons/m/min "
@@ -92,7 +92,7 @@ def _no_breakdown(result: Result) -> str:
         text += (
             f"One way, this crowd's curve peaks at {peak[0]:.0f} persons/m/min, at {peak[1]:.1f} persons/m². "
         )
-    return text + "One run cannot say how much more the site would take: crowd capacity searches for that."
+    return text + "One run cannot say how much more the site would take: `crowd capacity` searches for that."
 
 
 def _busiest(streets: pd.DataFrame) -> pd.Series | None:
@@ -120,7 +120,7 @@ def _waves(result: Result) -> Iterator[str]:
     summary = result.summary
     if summary["waves_since_s"] is not None:
         yield (
-            f"Stop-and-go waves ran through the crowd about {spot(summary['waves_x'], summary['waves_y'])}, "
+            f"Stop-and-go waves began at {spot(summary['waves_x'], summary['waves_y'])}, "
             f"from {moment(result.scenario, summary['waves_since_s'])}: a stop about every "
             f"{span(summary['waves_period_s'])}, travelling upstream at {summary['waves_speed_m_s']:.2f} m/s."
         )
