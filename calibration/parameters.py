@@ -45,7 +45,7 @@ RANGES = {
     "wall_buffer_m": (0.03, 0.35, 0.04),
     "keep_urge": (0.3, 3.0, 0.25),
     "corner_urge": (1.0, 6.0, 0.6),
-    "press_m": (0.02, 0.35, 0.04),
+    "press_m": (0.02, 0.4, 0.04),
     "press_below": (0.12, 0.45, 0.04),
     "press_depth_m": (1.0, 12.0, 0.8),
     "press_slowing": (0.0, 0.75, 0.1),

@@ -23,7 +23,8 @@ JAMARAT = Series("jamarat", "Jamarat, 2006", LOCAL_AXIS, "speed_m_s", "m/s", "rm
 
 # Assumptions: no measurement of these pilgrims fixes them. 9 /m² can be placed only with about these.
 BODY = Body(shoulders_m=0.44, chest_m=0.25)
-GIVE_M = 0.02
+GIVE_M = 0.03
+WAITING_GAP_M = 0.1  # so that a few rows before a barrier stand at about 6 /m²
 CAUTION = 0.35  # of the usual priors: the flow collapses abruptly, so a long probe reads no slope
 
 
@@ -69,11 +70,12 @@ def pressing_space(body: Body | None, free_speed_m_s: float | None = None, **wor
         speed_shares=(0.51, 0.72, 0.88, 0.95),
         path_width=0.27,
         side_discount=4.2,
-        press_m=0.07,
-        press_below=0.22,
+        press_m=0.068,
+        press_below=0.19,
         give_m=GIVE_M,
-        press_slowing=0.5,
-        reaction_s=1.4,
+        press_slowing=0.55,
+        waiting_gap_m=WAITING_GAP_M,
+        reaction_s=1.2,
         **words,
     )
     names = [name for name in (*ONE_WAY, *PRESSING) if free_speed_m_s or name != "free_speed_m_s"]

@@ -38,11 +38,12 @@ class Profile(Table):
         keep: The side to which people move for someone oncoming.
         keep_urge: How firmly people then hold to that side, against 1 for the urge that one person causes.
         corner_urge: How many times harder people steer from a corner or door post than from a flat wall.
-        press_m: How much closer a fully pressed person goes. At 0 nobody presses, and the next five are idle.
+        press_m: How much closer a fully pressed person goes. At 0 nobody presses, and the rest are idle.
         press_below: The share of their free speed under which people start to press on.
         press_depth_m: The depth of held-up crowd behind a person that gives 63% of the full press.
         give_m: How far a body gives on each side under the full press.
         press_slowing: The share of their speed that a fully pressed person loses, for want of footing.
+        waiting_gap_m: The space that someone who is not pressed leaves before a body that stands.
         reaction_s: How long a pressed person who has halted takes to set off again. At 0 nobody halts.
     """
 
@@ -70,6 +71,7 @@ class Profile(Table):
     press_depth_m: Annotated[Number, Field(ge=1, le=20)] = 6.0
     give_m: Annotated[Number, Field(ge=0, le=MOST_GIVE_M)] = 0.0
     press_slowing: Annotated[Number, Field(ge=0, le=0.8)] = 0.0
+    waiting_gap_m: Annotated[Number, Field(ge=0, le=0.3)] = 0.0
     reaction_s: Annotated[Number, Field(ge=0, le=3)] = 0.0
 
     @property

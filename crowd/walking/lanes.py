@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from crowd.walking.jit import inline
+
 WIDTH = 8
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
@@ -171,3 +173,9 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.store(values[3], _address(context, builder, signature, values), align=4)
     return context.get_dummy_value()
+
+
+@inline
+def clamp(value: Any, low: Any, high: Any) -> Any:
+    """Return the nearest number from low to high."""
+    return lesser(greater(value, low), high)

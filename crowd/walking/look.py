@@ -7,9 +7,8 @@ import numpy as np
 
 from crowd.walking import lanes, press, state
 from crowd.walking.jit import inline
-from crowd.walking.lanes import greater, lesser, load, root, spread, where
+from crowd.walking.lanes import clamp, greater, lesser, load, root, spread, where
 from crowd.walking.lookup import cell_at, column_of, row_of
-from crowd.walking.move import clamp
 from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, Wall, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
@@ -212,12 +211,27 @@ def foreseen_left(me: Viewer, others: Others, keep: float) -> Lanes:
 
 
 @inline
-def feel_contact(person: Person, others: Others) -> Lanes:
-    """Take the push of bodies that touch, and return a number below 0 for those that almost do."""
+def _separation(others: Others) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return M^-1 d, which is normal to both bodies, and d' M^-1 d, each times det M; and det M."""
     normal_x = others.yy * others.dx - others.xy * others.dy
     normal_y = others.xx * others.dy - others.xy * others.dx
     apart2 = normal_x * others.dx + normal_y * others.dy
-    determinant = others.xx * others.yy - others.xy * others.xy
+    return normal_x, normal_y, apart2, others.xx * others.yy - others.xy * others.xy
+
+
+@inline
+def clearance(me: Viewer, others: Others) -> tuple[Lanes, Lanes]:
+    """Return the space between two skins, negative if they overlap, and the cosine at which it lies ahead."""
+    normal_x, normal_y, apart2, determinant = _separation(others)
+    apart, per_length = root(apart2 / determinant), 1 / root(normal_x * normal_x + normal_y * normal_y)
+    facing = (normal_x * me.want_x + normal_y * me.want_y) * per_length
+    return (apart - 1) * apart * determinant * per_length, facing
+
+
+@inline
+def feel_contact(person: Person, others: Others) -> Lanes:
+    """Take the push of bodies that touch, and return a number below 0 for those that almost do."""
+    normal_x, normal_y, apart2, determinant = _separation(others)
     if lanes.any_of(apart2 < determinant):
         _touch(person, normal_x, normal_y, apart2, determinant)
     return apart2 - ALMOST_TOUCHING * determinant
@@ -246,7 +260,8 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
     first_column, last_column = column_of(cells, x0), column_of(cells, x1)
     gap2 = other_gap2 = spread(noticed_m * noticed_m)
     steer, met, crossed, room = spread(0), spread(person.wary), spread(0), spread(1)
-    behind, held = spread(0), press.held_up(person, rules) if rules.press > 0 else f32(0)
+    behind, closing, pressed = spread(0), spread(FAR_M), person.pressed
+    held = press.held_up(person, rules) if rules.press > 0 else f32(0)
     person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
 
     for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
@@ -275,13 +290,17 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
             if rules.press > 0:
                 passed = press.passed_on(load(seen, state.PRESSED, slot), 0 - others.ahead, held, rules)
                 behind = greater(behind, where(is_close_behind(others, depth, width), passed, 0))
+                clear_m, facing = clearance(me, others)
+                allowed = press.closing_speed(clear_m, facing, load(seen, state.SPEED, slot), pressed, rules)
+                closing = lesser(closing, where(followed, allowed, FAR_M))
             steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
             room = lesser(room, feel_contact(person, others))
             slot += lanes.WIDTH
 
     person.steer = lanes.total(steer)
     if rules.press > 0:
-        person.press_behind = lanes.most(behind)
+        person.press_behind, person.closing_speed = lanes.most(behind), lanes.least(closing)
+        person.pinch *= lanes.most(1 - press.hemmed_in(spread(pressed)))  # no room to turn in a press
     person.wary = lanes.most(met) * (1 - lanes.most(crossed))  # a junction has no sides to keep to
     _note_gaps(person, lanes.least(gap2), lanes.least(other_gap2), noticed_m, rules)
     _plan_next_look(person, lanes.any_of(room < 0))

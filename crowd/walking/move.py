@@ -2,7 +2,7 @@
 
 from crowd.walking import press
 from crowd.walking.jit import inline
-from crowd.walking.lanes import any_of, greater, lesser, root, spread, where
+from crowd.walking.lanes import any_of, clamp, greater, lesser, root, spread, where
 from crowd.walking.state import Cells, Lanes, Person, Rules, f32
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
@@ -28,12 +28,6 @@ QUEUING_ROOM_M = 0.6
 UNCROWDED, CROWDED = 0.03, 0.2  # losing these shares of free speed, people mind their side of the street
 CROWDING_TIME_S, UNCROWDING_TIME_S = 1.0, 10.0
 NOT_QUITE_ZERO = 1e-15  # keeps what decays from becoming subnormal, which some processors are slow at
-
-
-@inline
-def clamp(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """Return the nearest number from low to high."""
-    return lesser(greater(value, low), high)
 
 
 @inline
@@ -85,7 +79,7 @@ def following_share(person: Person, rules: Rules) -> Lanes:
     """Return the share of free speed that those whom one follows, and any press from behind, allow."""
     if rules.press > 0:
         press.yield_to_press(person, rules, NOT_QUITE_ZERO)
-        return hall_speed(press.usable_gap(person, rules), rules) * press.footing(person, rules)
+        return press.hindered(person, hall_speed(press.usable_gap(person, rules), rules), rules)
     return hall_speed(person.gap, rules)
 
 
@@ -146,6 +140,8 @@ def plan_step(person: Person, rules: Rules) -> None:
     most = MAX_PUSH_M_S * PUSH_TIME_S
     pushed = most / greater(root(person.push_x * person.push_x + person.push_y * person.push_y), most)
     pushed *= min(rules.dt / PUSH_TIME_S, 1)
+    if rules.press > 0:  # with bodies on every side, undoing each overlap in full would overshoot
+        pushed *= 1 - 0.5 * press.hemmed_in(person.pressed)
     person.step_x = (forward * person.want_x - side * person.want_y) * rules.dt + pushed * person.push_x
     person.step_y = (forward * person.want_y + side * person.want_x) * rules.dt + pushed * person.push_y
 
@@ -165,6 +161,8 @@ def take_step(person: Person, rules: Rules, cells: Cells) -> None:
     person.lost_s += lost_s
     person.held_s += lost_s + NOT_QUITE_ZERO - person.held_s * (rules.dt / HELD_TIME_S)
     person.ease += (worth_s + NOT_QUITE_ZERO - person.ease * rules.dt) * (1 / EASE_TIME_S)
+    if rules.press > 0:
+        person.progress += (worth_s + NOT_QUITE_ZERO - person.progress * rules.dt) * (1 / STRIDE_S)
     crowded = clamp((person.ground_pace - person.ease - UNCROWDED) * (1 / (CROWDED - UNCROWDED)), 0, 1)
     change = crowded + NOT_QUITE_ZERO - person.crowded
     person.crowded += change * where(change > 0, rules.dt / CROWDING_TIME_S, rules.dt / UNCROWDING_TIME_S)

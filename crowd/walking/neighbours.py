@@ -65,6 +65,7 @@ def _show(person: Person, x: float, seen: np.ndarray, slot: u32) -> None:
     seen[state.WANT_X, slot], seen[state.WANT_Y, slot] = going * person.want_x, going * person.want_y
     seen[state.ON_LEG, slot], seen[state.HELD, slot] = person.leg, person.held_s
     seen[state.PRESSED, slot] = person.pressed
+    seen[state.SPEED, slot] = person.progress * person.free_speed
 
 
 @inline

@@ -46,6 +46,7 @@ NUMBERS = (
     "vy",
     "step_x",
     "step_y",
+    "progress",  # the same over about a stride, kept only in a crowd that presses
     "ease",  # progress as a share of free speed, smoothed over seconds
     "lost_s",  # delay so far
     "held_s",  # the same, fading over minutes
@@ -67,6 +68,7 @@ NUMBERS = (
     "push_y",
     "pinch",  # overlap at the shoulders, summed over both sides
     "overlap",  # the deepest overlap
+    "closing_speed",  # the most that the bodies just in front allow
     "press_behind",  # the strongest press that a follower passes on
     "next_look_s",  # how long until the next
 )

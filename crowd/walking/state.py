@@ -39,8 +39,9 @@ class Rules(NamedTuple):
     press_below: f32
     per_press_depth: f32
     give: f32
-    hindrance: f32
+    press_slowing: f32
     reaction: f32
+    waiting_gap: f32
     skin: f32  # added to each half-axis, so that bodies part just before they touch
     largest: f32  # the longest half-axis of anyone
     seed: np.uint64
@@ -67,7 +68,8 @@ class Index(NamedTuple):
     listed: np.ndarray  # scratch: a row number for each person
 
 
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, PRESSED, SEEN_ROWS = range(12)
+SEEN_ROWS = 12
+X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, PRESSED, SPEED = range(SEEN_ROWS)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side
