@@ -93,7 +93,9 @@ def every(crowds: Collection[str]) -> str:
 def merged(notes: Mapping[str, Collection[str]]) -> tuple[str, ...]:
     """Return the crowds' notes: once those that all share, and then the others with whose they are."""
     shared = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
-    return (*shared, *(f"Under {name}: {n}" for name, own in notes.items() for n in own if n not in shared))
+    # A count of runs is of one crowd's, even where the crowds' counts are equal.
+    told = [f"Under each crowd: {n}" if re.search(r"\d of [\d,]+ runs", n) else n for n in shared]
+    return (*told, *(f"Under {name}: {n}" for name, own in notes.items() for n in own if n not in shared))
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from crowd.files import atomic
 from experiments.batch.capacity.answer import BEYOND_RANGE, FOUND, NONE_KEEPS, UNSETTLED, Capacity, Estimate
-from experiments.batch.capacity.knob import BEST, MOST, Knob
+from experiments.batch.capacity.knob import BEST, DEMAND, MOST, Knob
 from experiments.batch.capacity.margin import Margin
 from experiments.batch.crowds import DIFFERS, NOT_SHOWN, SAME, UNKNOWN, every, listed, merged, stacked
 from experiments.batch.measures import MEASURES
@@ -99,11 +99,11 @@ class Capacities:
         words = (
             self._on_none() if self.value is None else self._on_best() if self._is_best else self._on_edge()
         )
-        reservations = {
-            crowd: list(own.reservations()) if own.estimate.status == FOUND else []
-            for crowd, own in self.crowds.items()
-        }
-        return " ".join([*words, *merged(reservations)])
+        sentences = list(words)
+        for crowd, own in self.crowds.items():
+            if own.estimate.status == FOUND and (reservations := list(own.reservations())):
+                sentences += [f"Under {crowd}, at its own {self.knob.show(own.value or 0)}:", *reservations]
+        return " ".join(sentences)
 
     def findings(self) -> list[str]:
         """Return each crowd's margin, and whether the scenario's own demand is within them all."""
@@ -128,10 +128,11 @@ class Capacities:
         answer = self._answering.to_dict()
         if self.strictest is None:
             answer |= dict.fromkeys(("carried_per_min", "jammed_per_min", "check", "fails_first"))
-        jammed = [own.jammed_per_min for own in self.crowds.values() if own.jammed_per_min is not None]
+        if self.knob.name.startswith(DEMAND):  # otherwise each crowd jammed a site of its own
+            jammed = (own.jammed_per_min for own in self.crowds.values())
+            answer["jammed_per_min"] = min((flow for flow in jammed if flow is not None), default=None)
         answer |= {
             "verdict": self.verdict,
-            "jammed_per_min": min(jammed, default=None),
             "notes": self.notes,
             "profiles": list(self.crowds),
             "strictest": self.strictest,
