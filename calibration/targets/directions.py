@@ -234,6 +234,11 @@ def _paired_rows(table: Table, width_m: float | None) -> Measures | None:
     moment = pd.DataFrame({"": 0, **{key: rows.labels(key) for key in keys}}, frame.index)
     moment = moment.groupby(list(moment), sort=False).ngroup()
     joined = None
+    if keys and FLOW in frame and ways.nunique() > 2 and moment.duplicated().any():
+        raise table.error(
+            f"'{column}' holds {listed(ways.unique())}, and a street has two directions. Leave out the others "
+            "with --ignore NAME. If each row is a whole street's, pass --column direction=none."
+        )
     if ways.nunique() == 2 and not pd.concat([moment, ways], axis=1).duplicated().any():
         one, other = (frame[ways == way].set_axis(moment[ways == way]) for way in ways.unique())
         one, other = one.align(other, join="inner")

@@ -107,6 +107,13 @@ def test_unusable_directions_are_refused(tmp_path, others, arguments, words):
         target_of(tmp_path, PLAIN | others, **arguments)
 
 
+def test_a_third_direction_is_not_taken_for_a_street_of_its_own(tmp_path):
+    rows = by_direction(flow=(0.7 * FLOW, 0.3 * FLOW), density=(DENSITY, DENSITY))
+    rows["direction"][-1] = "hom"
+    with pytest.raises(InputError, match="a street has two directions"):
+        target_of(tmp_path, rows)
+
+
 def test_a_ring_runs_its_counterflow():
     one_way, against = (
         Ring(1.5, 6.0, counterflow=share).read(load_profile("makkah"), 1).speed_m_s for share in (0, 0.1)

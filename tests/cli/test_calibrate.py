@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,21 @@ def interrupting(_label):
     yield progress
 
 
+@pytest.fixture
+def short_runs(monkeypatch):
+    """Keep every stage and width, with runs no longer than the search's quick ones."""
+    runs = Ring.runs
+
+    def shortened(ring, effort):
+        return [replace(ring, width_m=run.width_m, video=run.video) for run in runs(ring, effort)]
+
+    monkeypatch.setattr(Ring, "runs", shortened)
+    monkeypatch.setattr("calibration.sensitivity.MORRIS_PATHS", 2)
+    monkeypatch.setattr("calibration.search.MOST_ROUNDS", 2)
+    monkeypatch.setattr("calibration.uncertainty.BAND_DENSITIES", 4)
+
+
+@pytest.mark.usefixtures("short_runs")
 def test_an_interrupted_calibration_resumes_and_recovers_a_hidden_curve(cli, tmp_path):
     densities, path, out = np.linspace(0.3, 2.4, 7), tmp_path / "<b>$شارع$.csv", tmp_path / "out"
     counts = pd.DataFrame({"density_per_m2": densities, "speed_m_min": speeds_m_min(HIDDEN, densities)})
