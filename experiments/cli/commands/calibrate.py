@@ -18,7 +18,7 @@ def command(
         str,
         Argument(
             help="A table with two of flow, density and speed, like the example makkah-minutes; or makkah, "
-            "lab, dense, weidmann, fruin, navin-wheeler, older, singapore, hoel, sleight or riyadh."
+            "hajj, lab, dense, weidmann, fruin, navin-wheeler, older, singapore, hoel, sleight or riyadh."
         ),
     ],
     bottlenecks: Annotated[
