@@ -236,7 +236,7 @@ def _paired_rows(table: Table, width_m: float | None) -> Measures | None:
     joined = None
     if keys and FLOW in frame and ways.nunique() > 2 and moment.duplicated().any():
         raise table.error(
-            f"'{column}' holds {listed(ways.unique())}, and a street has two directions. Leave out the others "
+            f"'{column}' holds {listed(ways.unique())}, and a street has two directions. Leave out the rest "
             "with --ignore NAME. If each row is a whole street's, pass --column direction=none."
         )
     if ways.nunique() == 2 and not pd.concat([moment, ways], axis=1).duplicated().any():
