@@ -60,8 +60,8 @@ def test_an_unclear_kind_is_asked_for(tmp_path, columns):
 @pytest.mark.parametrize(
     ("columns", "arguments", "words"),
     [
-        ({"local density": 1.5 * DENSE}, {}, r"13\.5 /m², which the bodies cannot pack.*even as they give"),
-        ({"density": 1.5 * DENSE}, {}, "cannot pack.*even as they give"),
+        ({"local density": DENSE + 6}, {}, r"15\.0 /m², which the bodies cannot pack.*even as they give"),
+        ({"density": DENSE + 6}, {}, "cannot pack.*even as they give"),
         ({"local density": DENSE}, {"body": BODIES["hcm"]}, r"9\.0 /m².*0\.579 x 0\.33 m.*smaller --body"),
         ({"local density": DENSE}, {"rig": "khalid"}, "counts heads in a box"),
         ({"density": DENSE}, {"density_kind": "voronoi"}, "cannot be 'voronoi'"),
