@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint ways verify validate capacity verdicts profiles bench
+.PHONY: demo test lint ways verify validate hajj capacity verdicts profiles bench
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -32,6 +32,9 @@ validate: $(VENV)/.extra-bench
 	$(CROWD) validate --out out/validate
 	$(BIN)/python benchmarks/jupedsim_validation.py
 
+hajj: $(VENV)/.extra-test
+	$(BIN)/python -m tests.walking.hajj_study
+
 capacity: $(VENV)/.base
 	$(BIN)/python benchmarks/capacity.py
 
@@ -39,7 +42,7 @@ verdicts: $(VENV)/.base
 	$(BIN)/python benchmarks/verdicts.py
 
 profiles: $(VENV)/.base
-	for name in makkah lab dense; do \
+	for name in makkah hajj lab dense; do \
 		$(CROWD) calibrate $$name --out out/calibrate-$$name && \
 		cp out/calibrate-$$name/profile.toml crowd/scenario/profiles/$$name.toml || exit 1; \
 	done

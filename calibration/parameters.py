@@ -23,7 +23,6 @@ SMALLEST_BODY = Body(shoulders_m=0.40, chest_m=0.23)  # an assumption: a slight 
 PACKED = 0.55  # the share of the floor that bodies may cover at a curve's jam density, as a first guess
 PACKABLE = 0.72  # and the most that they can be placed at irregularly, with `CLEARANCE_M` between them
 CLEARANCE_M = 0.03
-SQUEEZABLE = 0.8  # the same for bodies that have given under a press
 SPEED_VARIATION = 0.125  # the first guess at the spread of free speeds, as a share of their mean
 
 # Low, high, and the usual prior standard deviation. A speed share is searched as the part that it climbs
@@ -115,8 +114,8 @@ def usual_spreads(*names: str) -> dict[str, float]:
 
 def densest_per_m2(body: Body, give_m: float = 0.0) -> float:
     """Return about the highest density at which these bodies can stand in no particular order."""
-    margin_m, share = CLEARANCE_M - 2 * give_m, SQUEEZABLE if give_m else PACKABLE
-    return share / (math.pi / 4 * (body.shoulders_m + margin_m) * (body.chest_m + margin_m))
+    margin_m = CLEARANCE_M - 2 * give_m
+    return PACKABLE / (math.pi / 4 * (body.shoulders_m + margin_m) * (body.chest_m + margin_m))
 
 
 def space_for(

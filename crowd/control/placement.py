@@ -5,6 +5,7 @@ import math
 import numpy as np
 import shapely
 
+from crowd.control.rules import SKIN_M as WALKING_SKIN_M
 from crowd.walking.jit import kernel
 from crowd.walking.journey import face_the_way
 from crowd.walking.lookup import contains, locate
@@ -90,18 +91,23 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
             return None
         least, rounds_since = (overlap, 0) if overlap < 0.9 * least else (least, rounds_since + 1)
         if rounds_since > PATIENCE:
-            if not rules.give or people.column("pressed").any():
+            if not (give_m := give_at_start_m(rules.give)) or people.column("pressed").any():
                 break
-            _squeeze(people, rules)
+            _squeeze(people, give_m)
             least = math.inf
         _part(people, rules, cells, ground, areas, area_by_id, True)
     return int(people.column("id")[np.argmax(people.column("overlap"))])
 
 
-def _squeeze(people: People, rules: Rules) -> None:
+def give_at_start_m(give_m: float) -> float:
+    """Return how far a starter's body may give on each side, and still leave room for its skin in walking."""
+    return max(float(give_m) - WALKING_SKIN_M, 0.0)
+
+
+def _squeeze(people: People, give_m: float) -> None:
     """Start a crowd that does not fit at ease as a pressed one, with bodies that have given."""
     people.column("pressed")[:] = 1
-    people.column("given")[:] = rules.give * (people.column("half_width") > people.column("half_depth"))
+    people.column("given")[:] = give_m * (people.column("half_width") > people.column("half_depth"))
 
 
 @kernel

@@ -33,7 +33,7 @@ def refuse_overfull(scenario: Scenario, layout: Layout, journeys: Journeys) -> N
     for source, room in zip(scenario.sources, journeys.standing_room, strict=True):
         shares = kinds_of(source)
         bodies = [body_of(scenario.all_kinds[name], scenario.profile) for name in shares]
-        given_m = 2 * scenario.profile.most_give_m
+        given_m = 2 * placement.give_at_start_m(scenario.profile.most_give_m)
         body_m2 = np.average(
             [math.pi / 4 * (b.shoulders_m - given_m) * (b.chest_m - given_m) for b in bodies],
             weights=[*shares.values()],

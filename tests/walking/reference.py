@@ -7,7 +7,7 @@ import numpy as np
 
 from crowd.control.rules import SKIN_M
 from crowd.service.standards import HALL_DISTANCES_M
-from crowd.walking import look, move
+from crowd.walking import look, move, press
 
 
 def left_of(direction):
@@ -22,7 +22,7 @@ def contact_ellipse(a, b):
     """Two bodies touch where d' M^-1 d = 1."""
     matrix, radii = np.zeros((2, 2)), 0
     for body in (a, b):
-        deep, across = body.half_depth + SKIN_M, body.half_width + SKIN_M
+        deep, across = (half + SKIN_M - body.given for half in (body.half_depth, body.half_width))
         side = left_of(body.face)
         shape = deep**2 * np.outer(body.face, body.face) + across**2 * np.outer(side, side)
         matrix += shape / ((deep + across) / 2)
@@ -77,15 +77,58 @@ def perceive(me, others, profile):
     return gap, other_gap, steer, wary * (1 - crossed), push, pinch, deepest
 
 
+def feel_press(me, others, profile):
+    """Return the press that followers pass on, and the speed that the bodies in front allow."""
+    held = np.clip((1 - me.ease / profile.press_below) / (1 - press.HELD_FULLY), 0, 1)
+    behind, closing, side = 0, np.inf, left_of(me.want)
+    for other in others:
+        apart, contact = other.at - me.at, contact_ellipse(me, other)
+        if me.want @ other.want <= look.SAME_WAY:
+            continue
+        back, depth = -apart @ me.want, np.sqrt(me.want @ contact @ me.want)
+        if 0 < back < depth + press.LINK_M and abs(apart @ side) < np.sqrt(side @ contact @ side):
+            behind = max(
+                behind, other.pressed + (held - other.pressed) * min(back / profile.press_depth_m, 1)
+            )
+        outward = np.linalg.solve(contact, apart)
+        separation, facing = np.sqrt(apart @ outward), unit(outward) @ me.want
+        if apart @ (me.want + other.want) > 0 and facing > press.IN_FRONT:
+            clear = (separation - 1) * separation / np.linalg.norm(outward)
+            moving = max(other.progress * other.free_speed - press.STANDING_M_S, 0)
+            spare = max(clear - profile.waiting_gap_m * (1 - me.pressed), 0)
+            along = press.CLOSING * moving * np.clip(1 + clear / press.BRACED_M, 0, 1)
+            closing = min(closing, along + spare / (press.CLOSING_TIME_S * facing))
+    return behind, closing
+
+
+def hemmed_in(pressed):
+    return np.interp(pressed, [press.HEMMED_FROM, press.HEMMED_FULLY], [0, 1])
+
+
+def pressed_share(me, others, gap, profile, dt):
+    """Return the share of free speed in a crowd that presses, and the new press."""
+    behind, closing = feel_press(me, others, profile)
+    pressed = me.pressed + (behind - me.pressed) * dt / press.PRESS_TIME_S
+    hemmed = hemmed_in(pressed)
+    reacting_s = me.reacting_s - dt * (gap > press.STEP_M * hemmed)
+    if closing < press.HALT_M_S * hemmed:
+        reacting_s = profile.reaction_s * hemmed
+    share = hall_speed(gap * (reacting_s <= dt / 2) + profile.press_m * pressed, profile)
+    return min(share * (1 - profile.press_slowing * pressed), closing / me.free_speed), pressed
+
+
 def step(me, others, profile, dt):
-    """Return a person's new position, facing and free distance."""
+    """Return a person's new position, facing, free distance and press."""
     gap, other_gap, steer, wary, push, pinch, deepest = perceive(me, others, profile)
     keep, side = me.keep, left_of(me.want)
 
     def unpressed(direction):
         return np.clip(2 - 2 * deepest / move.PRESSED_M, 0, 1) if push @ direction < 0 else 1
 
-    share = hall_speed(gap, profile)
+    share, pressed = hall_speed(gap, profile), 0
+    if profile.press_m:
+        share, pressed = pressed_share(me, others, gap, profile, dt)
+        pinch *= 1 - hemmed_in(me.pressed)
     if other_gap < profile.buffer_scale * HALL_DISTANCES_M[-1]:
         share = min(share, max(hall_speed(profile.oncoming_scale * other_gap, profile), move.SHUFFLE))
     share *= unpressed(me.want)
@@ -108,4 +151,5 @@ def step(me, others, profile, dt):
 
     longest = move.MAX_PUSH_M_S * move.PUSH_TIME_S
     push *= longest / max(np.linalg.norm(push), longest) * min(dt / move.PUSH_TIME_S, 1)
-    return me.at + dt * (forward * me.want + sideways * side) + push, face, gap
+    moved = dt * (forward * me.want + sideways * side) + push * (1 - hemmed_in(pressed) / 2)
+    return me.at + moved, face, gap, pressed

@@ -14,12 +14,12 @@ from tests.walking import reference
 SIDE_M = 30
 
 
-def random_crowd(seed):
+def random_crowd(seed, base):
     """Return walkers in a random state, overlaps included, across the seam of a wide periodic corridor."""
     rng = np.random.default_rng(seed)
     count, spread_m = 70, rng.choice([2, 3.5, 8])
     profile = {
-        "base": "makkah",
+        "base": base,
         "keep": rng.choice(["left", "right"]).item(),
         "buffer_scale": rng.uniform(0.6, 1.4),
     }
@@ -42,6 +42,10 @@ def random_crowd(seed):
         "sidestep": rng.uniform(-0.1, 0.1, count),
         **{"alert": 0, "wall": -1, "wall_steer": 0, "next_look_s": 0},
     }
+    if base == "hajj":
+        state |= {"pressed": rng.random(count), "ease": rng.uniform(0, 0.3, count)}
+        state |= {"given": rng.uniform(0, 0.03, count), "progress": rng.uniform(0, 0.08, count)}
+        state |= {"reacting_s": np.maximum(rng.uniform(-1, 0.5, count), 0)}
     for name, values in state.items():
         model.population.walkers.people.column(name)[:] = values
     return model.population.walkers, model.setup
@@ -61,9 +65,9 @@ def as_objects(people):
     return persons
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_kernel_matches_the_plain_reference(seed):
-    walkers, scenario = random_crowd(seed)
+@pytest.mark.parametrize(("seed", "base"), list(enumerate(12 * ["makkah"] + 5 * ["hajj"])))
+def test_the_kernel_matches_the_plain_reference(seed, base):
+    walkers, scenario = random_crowd(seed, base)
     before = as_objects(walkers.people)
     walkers.refresh(walkers.rules.skin)
     walkers.publish()
@@ -71,10 +75,11 @@ def test_the_kernel_matches_the_plain_reference(seed):
     walkers.share(step_people, (2, 3), *world)
     for me, after in zip(before, as_objects(walkers.people), strict=True):
         others = [other for other in before if other is not me]
-        at, face, gap = reference.step(me, others, scenario.profile, scenario.dt_s)
+        at, face, gap, pressed = reference.step(me, others, scenario.profile, scenario.dt_s)
         assert after.at == pytest.approx(at, abs=1e-4)
         assert after.face == pytest.approx(face, abs=1e-3)
         assert after.gap == pytest.approx(gap, abs=1e-4)
+        assert after.pressed == pytest.approx(pressed, abs=1e-4)
 
 
 def test_the_walking_code_never_speaks_of_density():
