@@ -30,12 +30,12 @@ class LocalRing(Ring):
     In stop-and-go that differs from the speed of the ring as a whole, which `flow_per_s` gives.
     """
 
-    warm_up_s: int = 60
-    interval_s: int = 45
+    warm_up_s: int = 50
+    interval_s: int = 30
 
     def runs(self, effort: Effort) -> list[Ring]:
         """Return the runs whose mean is this rig's figure. They are long, since a breakdown takes time."""
-        ring = self if effort is Effort.QUICK else replace(self, people=900, warm_up_s=120, interval_s=90)
+        ring = self if effort is Effort.QUICK else replace(self, people=700, warm_up_s=90, interval_s=60)
         widths_m = (self.width_m,) * effort.value if self.width_m else LOCAL_WIDTHS_M[effort]
         return [replace(ring, width_m=width_m) for width_m in widths_m]
 

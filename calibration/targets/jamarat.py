@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.parameters import ONE_WAY, PRESSING, Space, usual_spreads
+from calibration.parameters import ONE_WAY, PRESSING, SHARES, Space, usual_spreads
 from calibration.rigs import LocalRing
 from calibration.targets.curves import MAKKAH_FREE_M_MIN
 from calibration.targets.target import Point, Series, Target
@@ -22,9 +22,10 @@ LOCAL_AXIS = "Local density, persons/m²"
 JAMARAT = Series("jamarat", "Jamarat, 2006", LOCAL_AXIS, "speed_m_s", "m/s", "rmse", 0.04)
 
 # Assumptions: no measurement of these pilgrims fixes them. 9 /m² can be placed only with about these.
-BODY = Body(shoulders_m=0.44, chest_m=0.25)
+BODY = Body(shoulders_m=0.44, chest_m=0.24)
 GIVE_M = 0.03
-WAITING_GAP_M = 0.1  # so that a few rows before a barrier stand at about 6 /m²
+WAITING_GAP_M = 0.13  # so that a few rows before a barrier stand at about 6 /m²
+AT_CLOSE_QUARTERS = (*SHARES[:2], "path_width", "side_discount")  # all that matters from 2 /m² on
 CAUTION = 0.35  # of the usual priors: the flow collapses abruptly, so a long probe reads no slope
 
 
@@ -61,22 +62,22 @@ def hajj(body: Body | None = None) -> Target:
 
 
 def pressing_space(body: Body | None, free_speed_m_s: float | None = None, **words: Any) -> Space:
-    """Return a space about a crowd that presses. With no free speed, it is held to that of Makkah."""
+    """Return a space about a crowd that presses. With no free speed, light traffic is left as guessed."""
     guess = Profile(
         body=body or BODY,
         free_speed_m_s=free_speed_m_s or round(MAKKAH_FREE_M_MIN / 60, 3),
         free_speed_sd_m_s=0.13,
         standstill_gap_m=0.0,
-        speed_shares=(0.51, 0.72, 0.88, 0.95),
+        speed_shares=(0.5, 0.72, 0.88, 0.95),
         path_width=0.27,
         side_discount=4.2,
-        press_m=0.068,
-        press_below=0.19,
+        press_m=0.056,
+        press_below=0.245,
         give_m=GIVE_M,
         press_slowing=0.55,
         waiting_gap_m=WAITING_GAP_M,
-        reaction_s=1.2,
+        reaction_s=1.1,
         **words,
     )
-    names = [name for name in (*ONE_WAY, *PRESSING) if free_speed_m_s or name != "free_speed_m_s"]
+    names = (*(ONE_WAY if free_speed_m_s else AT_CLOSE_QUARTERS), *PRESSING)
     return Space(guess, {name: CAUTION * spread for name, spread in usual_spreads(*names).items()})
