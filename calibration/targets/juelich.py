@@ -80,7 +80,8 @@ HISTOGRAM_RUN = "uo-180-180-180"
 DIRECTION_SHARES = (0.039, 0.070, 0.205, 0.239, 0.208, 0.239)
 DISTANCE_SHARES = (0.092, 0.209, 0.299, 0.260, 0.101, 0.037)
 SINGLE_FILE_M = 0.6
-UNSEEN = ("press_slowing", "reaction_s")  # no run here broke down, so these stay at 0
+# No run here was a dense street, so these are not searched. Necks alone would make one run too well.
+UNSEEN = ("press_m", "press_slowing", "reaction_s")
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
 TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
@@ -154,19 +155,21 @@ def lab(body: Body | None = None) -> Target:
             "in Makkah carries.",
         ),
         measured_density_per_m2=(min(densities), max(densities)),
-        body=body or Body(shoulders_m=0.415, chest_m=0.28),
-        free_speed_m_s=1.55,
+        body=body or Body(shoulders_m=0.425, chest_m=0.27),
+        free_speed_m_s=1.56,
         free_speed_sd_m_s=0.15,
-        standstill_gap_m=0.13,
-        speed_shares=(0.3, 0.65, 0.87, 0.95),
-        path_width=0.4,
-        side_discount=4.5,
-        wall_buffer_m=0.28,
-        corner_urge=4.5,
-        press_m=0.3,
-        press_below=0.29,
-        press_depth_m=3,
-        give_m=0.01,
+        standstill_gap_m=0.11,
+        speed_shares=(0.2, 0.53, 0.86, 0.93),
+        path_width=0.36,
+        side_discount=5.2,
+        sidestep_m_s=0.18,
+        wall_buffer_m=0.27,
+        corner_urge=5,
+        press_m=0.05,
+        surge_m=0.85,
+        press_below=0.3,
+        press_depth_m=2.5,
+        give_m=0.015,
     )
     names = [name for name in RANGES if name not in (*UNSEEN, *(BODY if body else ()))]
     return Target(tuple(points), Space(guess, usual_spreads(*names)))

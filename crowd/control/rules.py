@@ -34,6 +34,7 @@ def walking_rules(
         keep_urge=f32(profile.keep_urge),
         corner_urge=f32(profile.corner_urge),
         press=f32(profile.press_m),
+        surge=f32(profile.surge_m),
         press_below=f32(profile.press_below),
         per_press_depth=f32(1 / profile.press_depth_m),
         give=f32(profile.most_give_m),

@@ -39,6 +39,7 @@ class Profile(Table):
         keep_urge: How firmly people then hold to that side, against 1 for the urge that one person causes.
         corner_urge: How many times harder people steer from a corner or door post than from a flat wall.
         press_m: How much closer a fully pressed person goes. At 0 nobody presses, and the rest are idle.
+        surge_m: How much longer any room that opens ahead seems to them, as in a door.
         press_below: The share of their free speed under which people start to press on.
         press_depth_m: The depth of held-up crowd behind a person that gives 63% of the full press.
         give_m: How far a body gives on each side under the full press.
@@ -65,8 +66,9 @@ class Profile(Table):
     wall_buffer_m: Annotated[Number, Field(ge=0, le=0.5)] = 0.15
     keep_urge: Annotated[Number, Field(ge=0, le=3)] = 1.5
     keep: Literal["right", "left"] = "right"
-    corner_urge: Annotated[Number, Field(ge=1, le=6)] = 1.0
+    corner_urge: Annotated[Number, Field(ge=1, le=8)] = 1.0
     press_m: Annotated[Number, Field(ge=0, le=0.4)] = 0.0
+    surge_m: Annotated[Number, Field(ge=0, le=1.5)] = 0.0
     press_below: Annotated[Number, Field(ge=0.05, le=0.5)] = 0.25
     press_depth_m: Annotated[Number, Field(ge=1, le=20)] = 6.0
     give_m: Annotated[Number, Field(ge=0, le=MOST_GIVE_M)] = 0.0

@@ -20,6 +20,7 @@ CLOSING_TIME_S = 0.3  # and use up their spare clearance over this long
 BRACED_M = 0.033  # the overlap of skins at which they close no further, whatever its speed
 HALT_M_S = 0.03
 STEP_M = 0.3  # the room that someone who has halted waits for
+SURGE_FROM_M, SURGE_OVER_M = 0.46, 0.3  # between the first two of Hall's distances
 UNBOUNDED_M_S = 1000
 
 
@@ -61,14 +62,16 @@ def hemmed_in(pressed: Lanes) -> Lanes:
 def usable_gap(person: Person, rules: Rules) -> Lanes:
     """Return the free distance that a pressed person acts on.
 
-    They go closer than they would choose. But once brought to a halt, they only shuffle until there has been
-    room for a step for as long as they take to react. That lag is what lets waves grow.
+    They go closer than they would choose, and hurry into any room that opens, as in a door. But once brought
+    to a halt, they only shuffle until there has been room for a step for as long as they take to react.
+    That lag is what lets waves grow.
     """
     hemmed = hemmed_in(person.pressed)
     counted = where(person.gap > STEP_M * hemmed, person.reacting_s - rules.dt, person.reacting_s)
     halts = person.closing_speed < HALT_M_S * hemmed
     person.reacting_s = where(halts, rules.reaction * hemmed, greater(counted, 0))
-    return where(person.reacting_s > 0.5 * rules.dt, 0, person.gap) + rules.press * person.pressed
+    closer = rules.press + rules.surge * clamp((person.gap - SURGE_FROM_M) * (1 / SURGE_OVER_M), 0, 1)
+    return where(person.reacting_s > 0.5 * rules.dt, 0, person.gap) + closer * person.pressed
 
 
 @inline

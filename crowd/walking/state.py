@@ -36,6 +36,7 @@ class Rules(NamedTuple):
     keep_urge: f32
     corner_urge: f32
     press: f32
+    surge: f32
     press_below: f32
     per_press_depth: f32
     give: f32

@@ -113,7 +113,10 @@ def pressed_share(me, others, gap, profile, dt):
     reacting_s = me.reacting_s - dt * (gap > press.STEP_M * hemmed)
     if closing < press.HALT_M_S * hemmed:
         reacting_s = profile.reaction_s * hemmed
-    share = hall_speed(gap * (reacting_s <= dt / 2) + profile.press_m * pressed, profile)
+    closer = profile.press_m + profile.surge_m * np.clip(
+        (gap - press.SURGE_FROM_M) / press.SURGE_OVER_M, 0, 1
+    )
+    share = hall_speed(gap * (reacting_s <= dt / 2) + closer * pressed, profile)
     return min(share * (1 - profile.press_slowing * pressed), closing / me.free_speed), pressed
 
 

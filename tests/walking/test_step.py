@@ -22,6 +22,7 @@ def random_crowd(seed, base):
         "base": base,
         "keep": rng.choice(["left", "right"]).item(),
         "buffer_scale": rng.uniform(0.6, 1.4),
+        "surge_m": 0.3,
     }
     scenario = ring(count / SIDE_M**2, SIDE_M, SIDE_M, to={"+x": 0.5, "-x": 0.5}, seed=seed, profile=profile)
     scenario["dt_s"] = rng.choice([0.05, 0.1, 0.2]).item()
@@ -44,7 +45,7 @@ def random_crowd(seed, base):
     }
     if base == "hajj":
         state |= {"pressed": rng.random(count), "ease": rng.uniform(0, 0.3, count)}
-        state |= {"given": rng.uniform(0, 0.03, count), "progress": rng.uniform(0, 0.08, count)}
+        state |= {"given": rng.uniform(0, 0.03, count), "progress": rng.uniform(0, 0.5, count) ** 2}
         state |= {"reacting_s": np.maximum(rng.uniform(-1, 0.5, count), 0)}
     for name, values in state.items():
         model.population.walkers.people.column(name)[:] = values
