@@ -82,6 +82,7 @@ DISTANCE_SHARES = (0.092, 0.209, 0.299, 0.260, 0.101, 0.037)
 SINGLE_FILE_M = 0.6
 # No run here was a dense street, so these are not searched. Necks alone would make one run too well.
 UNSEEN = ("press_m", "press_slowing", "reaction_s")
+CAUTION = 0.25  # of the usual priors. The first guess is itself a compromise between all of these runs
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
 TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
@@ -155,24 +156,25 @@ def lab(body: Body | None = None) -> Target:
             "in Makkah carries.",
         ),
         measured_density_per_m2=(min(densities), max(densities)),
-        body=body or Body(shoulders_m=0.425, chest_m=0.27),
+        body=body or Body(shoulders_m=0.43, chest_m=0.26),
         free_speed_m_s=1.56,
         free_speed_sd_m_s=0.15,
-        standstill_gap_m=0.11,
-        speed_shares=(0.2, 0.53, 0.86, 0.93),
-        path_width=0.36,
-        side_discount=5.2,
-        sidestep_m_s=0.18,
-        wall_buffer_m=0.27,
-        corner_urge=5,
-        press_m=0.05,
-        surge_m=0.85,
-        press_below=0.3,
-        press_depth_m=2.5,
+        standstill_gap_m=0.08,
+        speed_shares=(0.17, 0.55, 0.83, 0.94),
+        path_width=0.345,
+        side_discount=5.9,
+        sidestep_m_s=0.165,
+        wall_buffer_m=0.23,
+        corner_urge=7.3,
+        press_m=0.1,
+        surge_m=0.95,
+        press_below=0.29,
+        press_depth_m=5,
         give_m=0.015,
     )
     names = [name for name in RANGES if name not in (*UNSEEN, *(BODY if body else ()))]
-    return Target(tuple(points), Space(guess, usual_spreads(*names)))
+    spreads = {name: CAUTION * spread for name, spread in usual_spreads(*names).items()}
+    return Target(tuple(points), Space(guess, spreads))
 
 
 def _necks_and_junctions() -> list[Point]:
