@@ -57,7 +57,7 @@ class Queues:
 
     def __init__(self, scenario: Scenario, layout: Layout, source_of: np.ndarray) -> None:
         self._scenario, self._layout, self._source_of = scenario, layout, source_of
-        self._held_ease = PRESSING_HELD_EASE if scenario.profile.press_m else HELD_EASE
+        self._held_ease = PRESSING_HELD_EASE if scenario.profile.can_collapse else HELD_EASE
         self._feeders: list[np.ndarray] = []  # at each sample, the sources of those held
         self._samples: list[tuple[float, ...]] = []
         self._limiting: list[np.ndarray] = []

@@ -81,6 +81,11 @@ class Profile(Table):
         """How far a body can give on each side, which it does only in a crowd that presses."""
         return self.give_m if self.press_m else 0.0
 
+    @property
+    def can_collapse(self) -> bool:
+        """Whether a press slows this crowd, so that a jam carries fewer than a free street."""
+        return bool(self.press_m and (self.press_slowing or self.reaction_s))
+
     @field_validator("speed_shares")
     @classmethod
     def _shares_rise(cls, shares: tuple[float, ...]) -> tuple[float, ...]:

@@ -77,7 +77,7 @@ class Horizon:
         settled_s = shape.shown_s + self.settling_s
         if shape.is_steady:
             enough_s = min(MINUTE_S * self.people / shape.held_per_min, HOUR_S)
-            if self.people and scenario.profile.press_m:
+            if self.people and scenario.profile.can_collapse:
                 enough_s = max(enough_s, PRESSING_HOLD_S)
             needed_s = max(
                 needed_s, settled_s + max(MINUTE_S, FEWEST_CYCLES * Cycles(scenario).length_s, enough_s)

@@ -155,8 +155,8 @@ class _Search:
         peak_per_min, run_s = peak_demand_per_min(answer), trials.horizon.length_s(answer)
         notes = (*self.notes, *_notes(knob, found, table), *trials.notes())
         jammed_per_min = None
-        # A crowd that presses loses so much in a jam that even an uncrowded answer may be above it.
-        may_not_clear = keeps_up if base.profile.press_m else of_demand and not limits.on_crowding
+        # Some crowds lose so much in a jam that even an uncrowded answer may be above it.
+        may_not_clear = keeps_up if base.profile.can_collapse else of_demand and not limits.on_crowding
         if found.status == FOUND and is_steady and may_not_clear:
             jammed_per_min = trials.jammed_per_min(answer, found.value or 0)
         return Capacity(

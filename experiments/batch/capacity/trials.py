@@ -92,7 +92,7 @@ class Trials:
             if isinstance(outcome := self._store.outcome(key), Failure):
                 return None
             flows.append(outcome.summary[SETTLED_FLOW])
-            if not answer.profile.press_m:
+            if not answer.profile.can_collapse:
                 break
             if outcome.summary["overloaded_since_s"] is None and len(flows) > 2:
                 return None
