@@ -42,8 +42,9 @@ verdicts: $(VENV)/.base
 	$(BIN)/python benchmarks/verdicts.py
 
 profiles: $(VENV)/.base
-	for name in makkah hajj lab dense; do \
-		$(CROWD) calibrate $$name --out out/calibrate-$$name && \
+	for fit in makkah hajj "lab --starts 1" dense; do \
+		name=$${fit%% *}; \
+		$(CROWD) calibrate $$fit --out out/calibrate-$$name && \
 		cp out/calibrate-$$name/profile.toml crowd/scenario/profiles/$$name.toml || exit 1; \
 	done
 
