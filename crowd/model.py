@@ -11,6 +11,7 @@ import pandas as pd
 from crowd.agents import Pedestrian
 from crowd.control.gates import Gates
 from crowd.control.groups import Groups
+from crowd.control.limits import Limits
 from crowd.control.stops import Stops
 from crowd.control.wedges import free_wedges
 from crowd.errors import InputError
@@ -95,6 +96,7 @@ class CrowdModel(mesa.Model):
         )
         self._stops = Stops(setup, world.layout, world.journeys, world.routing)
         self.gates = Gates(setup.gates, world.barriers, self._walkers.ground)
+        self._limits = Limits(self.gates)
         self.observers = self.instruments.cameras
         self._pedestrians: dict[int, Pedestrian] = {}
         self._last_id = len(population.roster)
@@ -176,7 +178,7 @@ class CrowdModel(mesa.Model):
         for person_id in self.population.admit(self.time_s):
             self._pedestrians[person_id] = self.agent_class(self, person_id)
         counts = Counts(self.arrived, self.entered, self.exited, self.inside, self.waiting)
-        people, gates = self._walkers.people, (self.gates.holding, self.gates.limiting)
+        people, gates = self._walkers.people, (self.gates.holding, *self._limits.after_second())
         self.instruments.record(Second(self.time_s, movement, stayers, people, counts, *gates, self.cleared))
         if movement:
             self.running = not self.cleared and self.time_s < self.setup.duration_s

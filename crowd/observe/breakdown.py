@@ -51,6 +51,7 @@ class Breakdown:
     Attributes:
         discharge: The flow just past the jam's head. None if the jam was too short to tell.
         head: The slice at whose first edge that was counted.
+        jammed_since_s: When the street's jam began, which may have been held at first.
     """
 
     since_s: int
@@ -60,7 +61,13 @@ class Breakdown:
     flow: Fall
     discharge: Fall | None
     head: int
+    jammed_since_s: int
     demand_per_min: float | None = None
+
+    @property
+    def lost_capacity(self) -> bool:
+        """Whether the bottleneck passed fewer. If not, it is told as a packed jam."""
+        return bool(self.discharge and self.discharge.share)
 
 
 def find_breakdown(stretch: Stretch) -> Breakdown | None:
@@ -97,7 +104,8 @@ def _packed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakdown
         if flow and (flow.is_collapse or (has_dropped and flow.share)):
             densest = float(density[onset : onset + AFTER, place].max())
             x, y = stretch.centres[place].tolist()
-            return Breakdown(stretch.time_s(onset), x, y, densest, flow, discharge, head)
+            began_s = stretch.jammed_since_s(onset)
+            return Breakdown(stretch.time_s(onset), x, y, densest, flow, discharge, head, began_s)
     return None
 
 
@@ -115,7 +123,8 @@ def _collapsed(stretch: Stretch, jam: np.ndarray, density: np.ndarray) -> Breakd
         during = (density * jam)[onset : onset + AFTER]
         place = int(during.sum(axis=0).argmax())
         x, y = stretch.centres[place].tolist()
-        return Breakdown(stretch.time_s(onset), x, y, float(during[:, place].max()), flow, flow, head)
+        densest, began_s = float(during[:, place].max()), stretch.jammed_since_s(onset)
+        return Breakdown(stretch.time_s(onset), x, y, densest, flow, flow, head, began_s)
     return None
 
 

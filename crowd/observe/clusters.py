@@ -6,6 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from crowd.observe.maps import SAMPLE_S
 from crowd.observe.queues import PATCH_M, ease_of, patch_of
 from crowd.observe.second import Second
 from crowd.observe.space_time import JAM_PER_M2, JAM_SHARE
@@ -18,7 +19,9 @@ CHECK_S = 10
 LINK_M = 1.7 * PATCH_M
 NEAR_M = 4.0  # of whatever holds a jam
 # A jam takes time to clear once it is let go: this long, and twice as long as it was held.
+# A hold of under CHECK_S gets its share of that.
 CLEARING_S, CLEARING_FACTOR, LONGEST_CLEARING_S = 60, 2, 1200
+HALT = 0  # the column of whatever stops people. Each meter with a fixed rate has one of its own after it
 LEAST_PEOPLE = 30
 
 
@@ -28,17 +31,18 @@ class Clusters:
     def __init__(self, gates: tuple[Gate, ...], barriers: list[Barrier], roster: np.ndarray) -> None:
         self._roster = roster
         self._shapes = [barrier.shape for barrier in barriers]
-        self._halts = np.ones(len(barriers), dtype=np.bool_)
-        self._halts[: len(gates)] = [not _is_steady_meter(gate) for gate in gates]
-        self._was_holding = np.zeros(len(barriers), dtype=np.bool_)
-        self._until_s: dict[int, np.ndarray] = {}  # by patch, until when it counts as held, and as halted
-        self._marked: list[np.ndarray] = []  # the patches that are each
+        self._meters = [number for number, gate in enumerate(gates) if gate.per_min and not gate.feedback]
+        self._reacting = [number for number in range(len(gates)) if number not in self._meters]
+        # Since the last check: the seconds that each barrier was shut, and whether each gate was at its rate.
+        self._shut_s, self._at_rate = np.zeros(len(barriers)), np.zeros(len(gates), dtype=np.bool_)
+        self._until_s: dict[int, np.ndarray] = {}  # by patch, until when each column holds it
+        self._marked: list[np.ndarray] = []  # the patches that are held, and those that are halted
 
     def record(self, second: Second, sample: Sample) -> list[np.ndarray]:
         """Fill in IS_HELD and IS_HALTED. If a check is due, return who is in each jam that is not halted."""
         if self._shapes:
-            gates = len(second.limiting)  # people bunch at an idle meter too, which holds nobody for long
-            self._was_holding |= np.append(second.limiting, second.holding[gates:])
+            self._shut_s += SAMPLE_S * second.shut
+            self._at_rate |= second.limiting & ~second.shut[: len(self._at_rate)]
         jams = self._check(second, sample) if sample.time_s % CHECK_S == 1 else []
         if self._until_s:
             patches = patch_of(sample.table[[X, Y]].T)
@@ -46,8 +50,7 @@ class Clusters:
         return jams
 
     def _check(self, second: Second, sample: Sample) -> list[np.ndarray]:
-        holders, earlier = np.flatnonzero(self._was_holding), self._until_s
-        self._was_holding[:], self._until_s = False, {}
+        holders, earlier, self._until_s = self._holders(), self._until_s, {}
         people, points = second.stayers.people, sample.table[[X, Y]].T
         ease, is_staying = ease_of(people), people.column("ground_pace") <= people.column("queuing")
         if not (((ease < JAM_SHARE) | is_staying) & (sample.table[LOCAL_DENSITY] >= JAM_PER_M2)).any():
@@ -62,34 +65,42 @@ class Clusters:
         if not len(slow := np.flatnonzero(((ease < JAM_SHARE) & (density >= JAM_PER_M2)) | (staying > 0))):
             return []
         centres = np.column_stack([x[slow], y[slow]])
-        holds, spots = np.column_stack([staying[slow] > 0] * 2), shapely.points(centres)
-        for number in holders:
-            holds[shapely.dwithin(self._shapes[number], spots, NEAR_M)] |= [True, self._halts[number]]
-        jam = _joined(centres)
-        before_s = np.array([earlier.get(key, (0, 0)) for key in keys[slow].tolist()])
+        holds, spots = np.zeros((len(slow), holders.shape[1])), shapely.points(centres)
+        holds[:, HALT] = staying[slow] > 0
+        for number in np.flatnonzero(holders.any(axis=1)):
+            near = shapely.dwithin(self._shapes[number], spots, NEAR_M)
+            holds[near] = np.maximum(holds[near], holders[number])
+        jam, never = _joined(centres), np.zeros(holders.shape[1])
+        before_s = np.array([earlier.get(key, never) for key in keys[slow].tolist()])
+        before_s[:, HALT + 1 :] *= holders[:, HALT + 1 :].any(axis=0)  # a meter never lets a jam go
         until_s = _held_until_s(jam, holds, before_s, sample.time_s)[jam]
-        is_held = until_s > sample.time_s
-        self._marked = [keys[slow][own] for own in is_held.T]
-        self._until_s = dict(zip(self._marked[0].tolist(), until_s[is_held[:, 0]], strict=True))
+        is_held, is_halted = until_s.max(axis=1) > sample.time_s, until_s[:, HALT] > sample.time_s
+        self._marked = [keys[slow][is_held], keys[slow][is_halted]]
+        self._until_s = dict(zip(self._marked[0].tolist(), until_s[is_held], strict=True))
 
         jam_of = np.full(len(keys), NOBODY)
         jam_of[slow] = jam
         jam_of = jam_of[patch]
-        large = np.flatnonzero(np.bincount(jam, sizes[slow] * ~is_held[:, 1]) >= LEAST_PEOPLE)
+        large = np.flatnonzero(np.bincount(jam, sizes[slow] * ~is_halted) >= LEAST_PEOPLE)
         return [np.flatnonzero(jam_of == number) for number in large]
 
-
-def _is_steady_meter(gate: Gate) -> bool:
-    return bool(gate.per_min) and not (gate.closed or gate.signal or gate.feedback)
+    def _holders(self) -> np.ndarray:
+        """Return for what share of the time since the last check each barrier held people, by column."""
+        shares = np.zeros((len(self._shapes), 1 + len(self._meters)))
+        shares[:, HALT] = np.minimum(self._shut_s / CHECK_S, 1)
+        shares[self._reacting, HALT] = np.maximum(shares[self._reacting, HALT], self._at_rate[self._reacting])
+        shares[self._meters, 1 + np.arange(len(self._meters))] = self._at_rate[self._meters]
+        self._shut_s[:], self._at_rate[:] = 0, False
+        return shares
 
 
 def _held_until_s(jam: np.ndarray, holds: np.ndarray, before_s: np.ndarray, time_s: int) -> np.ndarray:
     """Return by jam the latest time of any of its patches, put off if something holds one of them now."""
-    until_s, is_holding = np.zeros((2, jam.max() + 1, holds.shape[1]))
+    until_s, share = np.zeros((2, jam.max() + 1, holds.shape[1]))
     np.maximum.at(until_s, jam, before_s)
-    np.maximum.at(is_holding, jam, holds)
-    later_s = np.maximum(until_s, time_s + CLEARING_S) + (1 + CLEARING_FACTOR) * CHECK_S
-    return np.where(is_holding, np.minimum(later_s, time_s + LONGEST_CLEARING_S), until_s)
+    np.maximum.at(share, jam, holds)
+    later_s = np.maximum(until_s, time_s + share * CLEARING_S) + share * (1 + CLEARING_FACTOR) * CHECK_S
+    return np.where(share > 0, np.minimum(later_s, time_s + LONGEST_CLEARING_S), until_s)
 
 
 def _joined(centres: np.ndarray) -> np.ndarray:

@@ -9,21 +9,23 @@ from crowd.observe.maps import MINUTE_S
 from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
 
-OVER_S = 120
+OVER_S, EVERY_S = 120, 10
 
 
 def demand_per_min(
     scenario: Scenario, roster: np.ndarray, passed: np.ndarray, breakdown: Breakdown
 ) -> float | None:
-    """Return the arrivals bound for a jam's head, in the two minutes about its start, wherever they waited.
+    """Return the arrivals bound for a jam's head, in the busiest two minutes that built it.
 
+    Their middle lies between the start of the jam and its breakdown. Those who wait outside count too.
     Each stream, from a source to its exits, counts by the share of it that went this way. Its minutes are
     earlier by a free walk in a straight line. A crowd that was mostly there from the start has no rate.
     """
     passed = passed[1:]
     if scenario.site.period_m or 2 * roster["at_start"][passed].sum() >= passed.sum():
         return None
-    per_min = 0.0
+    middles_s = np.arange(breakdown.since_s, breakdown.jammed_since_s - 1, -EVERY_S)
+    per_min = np.zeros(len(middles_s))
     for number, choice in np.unique(roster[["source", "choice"]][passed]).tolist():
         own = (roster["source"] == number) & (roster["choice"] == choice) & ~roster["at_start"]
         if not (own & passed).any():
@@ -33,10 +35,10 @@ def demand_per_min(
             as_area(scenario.sources[number].area).centroid.coords[0], (breakdown.x, breakdown.y)
         )
         times_s = roster["arrived_s"][own]
-        middle_s = breakdown.since_s - away_m / scenario.profile.free_speed_m_s
-        if middle_s < times_s[0]:
-            continue  # it came too late to be the cause
-        from_s = max(middle_s - OVER_S / 2, times_s[0])
-        until_s = min(middle_s + OVER_S / 2, scenario.duration_s)
-        per_min += share * ((times_s >= from_s) & (times_s < until_s)).sum() * MINUTE_S / (until_s - from_s)
-    return float(per_min) or None
+        own_s = middles_s - away_m / scenario.profile.free_speed_m_s
+        in_time = own_s >= times_s[0]  # or else it came too late to be the cause
+        from_s = np.maximum(own_s[in_time] - OVER_S / 2, times_s[0])
+        until_s = np.minimum(own_s[in_time] + OVER_S / 2, scenario.duration_s)
+        arrivals = np.searchsorted(times_s, until_s) - np.searchsorted(times_s, from_s)
+        per_min[in_time] += share * arrivals * MINUTE_S / (until_s - from_s)
+    return float(per_min.max()) or None

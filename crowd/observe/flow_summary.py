@@ -6,6 +6,8 @@ from typing import Any
 from crowd.observe.jams import Findings
 from crowd.scenario.base import place
 
+BROKE_DOWN, PACKED = "Flow broke down", "A packed jam formed"
+
 
 def flow_fields(findings: Findings) -> dict[str, Any]:
     """Return the fields of the first breakdown and the clearest waves. What did not happen is None."""
@@ -25,14 +27,13 @@ def flow_fields(findings: Findings) -> dict[str, Any]:
 
 def flow_notes(findings: Findings) -> Iterator[str]:
     """Yield what a reader must know about them."""
-    if findings.breakdowns:
-        places = " and ".join(
-            f"at {place(own.x, own.y)} from {own.since_s} s" for own in findings.breakdowns.values()
-        )
-        yield (
-            f"Flow broke down {places}. When that happens is partly chance, and the densities and delays "
-            "after it depend on how long the run lasts."
-        )
+    for words, lost_capacity in ((BROKE_DOWN, True), (PACKED, False)):
+        alike = [own for own in findings.breakdowns.values() if own.lost_capacity == lost_capacity]
+        if places := " and ".join(f"at {place(own.x, own.y)} from {own.since_s} s" for own in alike):
+            yield (
+                f"{words} {places}. When that happens is partly chance, and the densities and delays "
+                "after it depend on how long the run lasts."
+            )
     if findings.waves:
         waves = findings.waves[1]
         yield (

@@ -30,13 +30,15 @@ MOST_CORRIDOR_M2 = 50_000  # a larger one takes seconds to slice, and its jams g
 HISTORY_S, HISTORY_PEOPLE = 300, 1_000_000  # a street that is laid through a jam starts this far back
 MOST_TRACED, MOST_TRACED_IF_PACKED = 8, 16
 WATCHED_SHARE = 1 / 3  # of a jam's people
+LEAST_PACKED_PEOPLE = 10
 
 
 class Findings(NamedTuple):
     """What the streets showed.
 
     Attributes:
-        breakdowns: The first in each street, by the street's name, in order of time and each place once.
+        breakdowns: The first in each street, by the street's name, each place once. Those that
+            cost capacity come first, and then the earliest.
         waves: The clearest, with their street's name.
         unwatched: The place of a jam that no street could be laid through.
     """
@@ -51,6 +53,7 @@ class _Watch:
 
     def __init__(self, ground: Strip, free_speed_m_s: float, is_traced: bool = False) -> None:
         self.record, self.is_traced = SpaceTime(ground, free_speed_m_s), is_traced
+        self.is_kept = not is_traced
         self._found: tuple[Breakdown | None, Waves | None] = (None, None)
 
     def add(self, sample: Sample) -> None:
@@ -119,7 +122,7 @@ class Jams:
         found = {name: watch.found() for name, watch in self._watches.items()}
         seen = {name: breakdown for name, (breakdown, _) in found.items() if breakdown}
         breakdowns: dict[str, Breakdown] = {}
-        for name, own in sorted(seen.items(), key=lambda item: item[1].since_s):
+        for name, own in sorted(seen.items(), key=lambda item: (not item[1].lost_capacity, item[1].since_s)):
             apart_m = (np.hypot(own.x - other.x, own.y - other.y) for other in breakdowns.values())
             if min(apart_m, default=np.inf) > 2 * SAME_PLACE_M:
                 passed = self._watches[name].record.strip.have_passed(own.head)
@@ -131,12 +134,12 @@ class Jams:
         )
 
     def table(self, findings: Findings) -> pd.DataFrame:
-        """Return streets.parquet. A street laid through a jam is kept only if it showed something."""
+        """Return streets.parquet. A street laid through a jam is kept if that packed or showed something."""
         showed = [*findings.breakdowns, *(findings.waves or ())[:1]]
         tables = {
             name: watch.record.table()
             for name, watch in self._watches.items()
-            if watch.record.samples and (name in showed or not watch.is_traced)
+            if watch.record.samples and (name in showed or watch.is_kept)
         }
         if not tables:
             return pd.DataFrame()
@@ -161,13 +164,18 @@ class Jams:
     def _lay_street(self, jam: np.ndarray) -> None:
         table = self._history[-1].table[:, jam]
         is_watched = np.zeros(len(jam), dtype=np.bool_)
+        is_packed = table[strip.LOCAL_DENSITY] > PACKED_PER_M2
         for watch in self._watches.values():
-            is_watched |= shapely.contains_xy(watch.record.strip.ground, table[strip.X], table[strip.Y])
+            is_in = shapely.contains_xy(watch.record.strip.ground, table[strip.X], table[strip.Y])
+            watch.is_kept |= bool((is_in & is_packed).sum() >= LEAST_PACKED_PEOPLE)
+            is_watched |= is_in
         if is_watched.mean() >= WATCHED_SHARE:
             return
         traced = sum(watch.is_traced for watch in self._watches.values())
-        most = MOST_TRACED_IF_PACKED if table[strip.LOCAL_DENSITY].max() > PACKED_PER_M2 else MOST_TRACED
-        street = trace(self._history, jam[~is_watched], self._layout.area) if traced < most else None
+        most = MOST_TRACED_IF_PACKED if is_packed.any() else MOST_TRACED
+        street = None
+        if traced < most:
+            street = trace(self._history, jam[~is_watched], self._roster, self._layout.area)
         if street is None:
             x, y = table[[strip.X, strip.Y]].mean(axis=1) + self._layout.origin
             self._unwatched = self._unwatched or (float(x), float(y))

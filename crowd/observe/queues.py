@@ -25,6 +25,9 @@ HELD_EASE = 0.45
 PRESSING_HELD_EASE = 0.33  # the crowd at the Jamarat carried most at about 0.4 of its free speed
 DEEP_EASE = 0.4  # a street that is merely full has no queue as slow as this
 SAME_PLACE_M = 6.0
+HOLLOW_M, HOLLOW_SHARE = 2.0, 0.2  # a cluster with so little near its middle is two
+ONE_WAY = 0.4  # the length of the mean of people's directions
+STEP_M = 0.5
 EARLY_SAMPLES = 10
 LEAST_GROWTH = 20  # people
 LEAST_STANDING = 50
@@ -75,7 +78,9 @@ class Queues:
             held &= people.column("ground_pace") > 0
         self.held = people.take(np.flatnonzero(held))
         head = head_of(self.held, waiting)
-        x, y = (math.nan, math.nan) if head is None else head + self._layout.origin
+        x, y = math.nan, math.nan
+        if head is not None:
+            x, y = _at_an_opening(head, self.held, self._layout.area) + self._layout.origin
         self._samples.append((second.time_s, self.held.size + waiting, x, y))
         self._limiting.append(second.limiting)
         self._feeders.append(_main_sources(self._source_of[self.held.column("id") - 1]))
@@ -202,8 +207,32 @@ def _head(points: np.ndarray, wants: np.ndarray, legs: np.ndarray) -> np.ndarray
     return _commonest(centres[ends], np.bincount(end, sizes))
 
 
+def _at_an_opening(head: np.ndarray, held: People, ground: shapely.Geometry) -> np.ndarray:
+    """Move a head that faces a wall, as the mean of two doors' queues does, to where its people go."""
+    points, wants = _pairs(held, "x", "y"), _pairs(held, "want_x", "want_y")
+    near = np.hypot(*(points - head).T) <= PATCH_M
+    way = wants[near].sum(axis=0) / max(near.sum(), 1)
+    if (agreement := np.hypot(*way)) < ONE_WAY:
+        return head
+    if ground.covers(shapely.LineString([head, head + PATCH_M * way / agreement])):
+        return head
+    for _ in range(round(SAME_PLACE_M / STEP_M)):
+        away_m = np.hypot(*(points - head).T)
+        if away_m.min() > STEP_M:
+            break
+        head = head + STEP_M * wants[away_m.argmin()]
+    return head
+
+
 def _commonest(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the middle of the weightiest cluster of points."""
+    """Return the middle of the weightiest cluster of points. Of two doors side by side, that is one."""
+    middle = _middle(points, weights, SAME_PLACE_M)
+    away_m = np.hypot(*(points - middle).T)
+    is_hollow = weights[away_m <= HOLLOW_M].sum() < HOLLOW_SHARE * weights[away_m <= SAME_PLACE_M].sum()
+    return _middle(points, weights, PATCH_M) if is_hollow else middle
+
+
+def _middle(points: np.ndarray, weights: np.ndarray, within_m: float) -> np.ndarray:
     tried = points[np.argsort(-weights, kind="stable")[:MOST_TRIED]]
-    near = max(KDTree(points).query_ball_point(tried, SAME_PLACE_M), key=lambda near: weights[near].sum())
+    near = max(KDTree(points).query_ball_point(tried, within_m), key=lambda near: weights[near].sum())
     return np.average(points[near], axis=0, weights=weights[near])

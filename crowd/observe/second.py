@@ -26,7 +26,8 @@ class Second(NamedTuple):
         stayers: Those who walked them and are still on the site.
         people: The same, with the newcomers for the next second.
         holding: For each barrier, whether it was keeping people back.
-        limiting: For each gate, whether it could have passed no more.
+        shut: For each barrier, whether a closure, a signal, a timetable or a control had shut it.
+        limiting: For each gate, whether it could have passed no more, and lately passed about its rate.
         cleared: Whether everyone has left, and nobody more can come.
     """
 
@@ -36,5 +37,6 @@ class Second(NamedTuple):
     people: People
     counts: Counts
     holding: np.ndarray
+    shut: np.ndarray
     limiting: np.ndarray
     cleared: bool

@@ -55,12 +55,18 @@ class Stretch:
         """Where the crowd was jammed, with nothing holding it there."""
         return self.slower_than(JAM_SHARE, SMOOTH_S, unless=HELD)
 
-    def slower_than(self, share: float, over_s: float, unless: int) -> np.ndarray:
+    def jammed_since_s(self, row: int) -> int:
+        """Return since when there had been a jam somewhere, held or not, without a break until a row."""
+        clear = np.flatnonzero(~self.slower_than(JAM_SHARE, SMOOTH_S)[:row].any(axis=1))
+        return self.time_s(clear[-1] + 1 if len(clear) else 0)
+
+    def slower_than(self, share: float, over_s: float, unless: int | None = None) -> np.ndarray:
         """Return where a dense crowd kept under a share of free speed, unless it was HELD or HALTED."""
         is_full = self._smoothed(HEADS, over_s) * SMOOTH_M / self.step_m >= LEAST_HEADS
         is_slow = self.mean(SPEED_SUM, over_s) < share * self.free_speed_m_s
         is_dense = self.mean(DENSITY_SUM, over_s) >= JAM_PER_M2
-        return is_full & is_slow & is_dense & (self.mean(unless, over_s) < HELD_SHARE)
+        is_free = unless is None or self.mean(unless, over_s) < HELD_SHARE
+        return is_full & is_slow & is_dense & is_free
 
     def way(self, where: np.ndarray) -> int:
         """Return 1 if most people in some cells were going along the line, and otherwise -1."""

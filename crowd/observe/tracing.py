@@ -17,16 +17,23 @@ LEAST_SEEN = 3
 MOST_POINTS = 100_000
 MOST_HALF_WIDTH_M = 25.0
 LEAST_LENGTH_M = 4.0
+FREE_TO_BEND_M = 7.0  # a wider street is straightened, by a quarter of the excess
+APPROACH_M = 10  # before a jam. Its width counts too, since a crossing has no walls
 
 
 def trace(
-    history: Sequence[Sample], jam: np.ndarray, ground: shapely.Geometry
+    history: Sequence[Sample], jam: np.ndarray, roster: np.ndarray, ground: shapely.Geometry
 ) -> tuple[shapely.LineString, float] | None:
-    """Return a centre line, in the direction of travel, and a width. `jam` is people of the last sample."""
-    own = history[-1].table[:, jam].astype(float)
+    """Return a centre line, in the direction of travel, and a width. `jam` is people of the last sample.
+
+    It follows those who come and go as most of the jam do, so that it does not turn off at a crossing.
+    """
+    stream = np.append(0, 1 + np.unique(roster[["source", "choice"]], return_inverse=True)[1])  # by id
+    follows = stream == np.bincount(stream[history[-1].ids[jam]]).argmax()
+    own = history[-1].table[:, jam[follows[history[-1].ids[jam]]]].astype(float)
     points = own[[X, Y]].T
     start = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()]
-    table = np.concatenate([sample.table[[X, Y, WANT_X, WANT_Y]] for sample in history], axis=1)
+    table = np.hstack([sample.table[[X, Y, WANT_X, WANT_Y]][:, follows[sample.ids]] for sample in history])
     table = table[:, np.hypot(*(table[:2].T - start).T) < UPSTREAM_M]
     table = table[:, :: table.shape[1] // MOST_POINTS + 1].astype(float)
     tree, wants = KDTree(table[:2].T), table[2:].T
@@ -38,7 +45,10 @@ def trace(
     path = np.array([*behind[::-1], start, *_follow(tree, wants, start, way, DOWNSTREAM_M, ground)])
     if STEP_M * (len(path) - 1) < LEAST_LENGTH_M:
         return None
-    return shapely.LineString(path).simplify(STEP_M / 4), _width_m(path, points, ground)
+    # At each bend of a wide street, the slices fan out over ground that is far ahead or behind.
+    slack_m = max(_width_m(path, points, ground) / 4 - FREE_TO_BEND_M / 4, STEP_M / 4)
+    line = shapely.LineString(path).simplify(slack_m)
+    return line, _width_m(shapely.get_coordinates(line.segmentize(STEP_M)), points, ground)
 
 
 def _follow(
@@ -63,11 +73,12 @@ def _follow(
 
 
 def _width_m(path: np.ndarray, jam: np.ndarray, ground: shapely.Geometry) -> float:
-    """Return a width that reaches both walls along most of the jam."""
+    """Return a width that reaches both walls along most of the jam and its approach."""
     ways = np.gradient(path, axis=0)
     lefts = ways[:, ::-1] * (-1, 1) / np.hypot(*ways.T)[:, None]
     reaches_m = []
-    for own in np.unique(KDTree(path).query(jam)[1]):
+    places = KDTree(path).query(jam)[1]
+    for own in range(max(places.min() - round(APPROACH_M / STEP_M), 0), places.max() + 1):
         at = shapely.Point(path[own])
         across = shapely.LineString(path[own] + MOST_HALF_WIDTH_M * np.outer((-1, 1), lefts[own]))
         chord = min(shapely.get_parts(across.intersection(ground)), key=at.distance)

@@ -97,7 +97,7 @@ def test_a_plain_queue_at_a_bend_is_no_breakdown():
     assert (summary["breakdowns"], summary["waves_since_s"]) == (0, None)
 
 
-def test_a_breakdown_at_a_bend_is_found_and_drawn_with_no_street_named():
+def test_a_packed_jam_at_a_bend_is_found_and_drawn_with_no_street_named():
     result = crowd.run(bend(260, 260, profile="dense"))
     summary = result.summary
     assert summary["breakdowns"] == 1
@@ -106,7 +106,8 @@ def test_a_breakdown_at_a_bend_is_found_and_drawn_with_no_street_named():
     left_per_min = result.people["exited_s"].between(140, 260).sum() / 2
     assert summary["breakdown_discharge_after_per_min"] == pytest.approx(left_per_min, rel=0.08)
     assert summary["breakdown_flow_before_per_min"] > 1.3 * summary["breakdown_flow_after_per_min"]
-    assert any(sentence.startswith("Flow broke down at x = ") for sentence in findings(result))
+    assert summary["capacity_drop"] == 0
+    assert any(sentence.startswith("A packed jam formed at x = ") for sentence in findings(result))
     ((name, rows),) = series.by_street(result)
     assert rows["x"].min() < 5 < 10 < rows["y"].max()
     figure = street_figure(result, name, rows, walkable_area(result.scenario.site))
@@ -142,6 +143,7 @@ def test_a_crowd_that_presses_loses_capacity_and_forms_waves_where_a_calm_one_on
     assert summary["capacity_drop"] > 0
     assert summary["waves_since_s"] > summary["breakdown_since_s"]
     assert summary["stall_since_s"] is None
+    assert "Flow broke down at x = " in said
     assert f"Capacity dropped by {summary['capacity_drop']:.0%}" in said
     assert f"upstream at {summary['waves_speed_m_s']:.2f} m/s" in said
     assert (calm.summary["breakdowns"], calm.summary["waves_since_s"]) == (0, None)
@@ -172,3 +174,35 @@ def test_people_who_have_yet_to_set_off_do_not_excuse_a_jam():
     summary = crowd.run(hall).summary
     assert 14 < summary["breakdown_x"] < 20
     assert summary["breakdown_demand_per_min"] is None
+
+
+@pytest.mark.parametrize("gate", [{"per_min": 215}, {"closed": [[120, 125]]}], ids=["meter", "short closure"])
+def test_a_gate_that_is_not_the_limit_hides_no_breakdown_and_the_demand_is_what_built_it(gate):
+    gates = [{"name": "gate", "line": [29, 1, 29, 3], **gate}]
+    summary = crowd.run(narrowing([[0, 200], [60, 360], [210, 0]], 320, gates=gates)).summary
+    assert summary["capacity_drop"] > 0
+    assert summary["breakdown_since_s"] < 210
+    assert summary["breakdown_demand_per_min"] == pytest.approx(360, rel=0.1)
+    assert summary["bottleneck_name"] == ""
+
+
+def test_a_hall_that_empties_by_two_doors_is_a_packed_jam_at_a_door():
+    hall = street(28, 15, 100, {"count": 800, "area": [0, 0, 19, 15]}, profile="hajj")
+    hall["site"]["obstacles"] = [[20, 0, 21, 3], [20, 4.5, 21, 10], [20, 11.5, 21, 15]]
+    result = crowd.run(hall)
+    said, rows = " ".join([*findings(result), *result.notes]), result.streets
+    assert "A packed jam formed" in said
+    assert "broke down" not in said
+    assert min(abs(result.summary["bottleneck_y"] - door) for door in (3.75, 10.75)) < 1.25
+    assert rows["width_m"].max() < 17
+    assert rows.loc[rows["x"] > 22.5, "speed_m_min"].mean() > 40
+
+
+def test_the_street_of_a_packed_jam_is_kept_and_runs_straight_over_a_crossing():
+    arms, exits = [(0, 12, 28, 16), (12, 0, 16, 28)], {"east": [27, 12, 28, 16], "north": [12, 27, 16, 28]}
+    sources = [([0, 12, 3, 16], "east", {"per_min": 300}), ([12, 0, 16, 3], "north", {"per_min": 300})]
+    result = crowd.run(site_of(arms, exits, sources, 70, profile="hajj"))
+    assert result.summary["breakdowns"] == 0
+    rows = result.streets[result.streets["street"] == "jam 1"]
+    assert min(np.ptp(rows["x"]), np.ptp(rows["y"])) < 3
+    assert rows["width_m"].max() < 9

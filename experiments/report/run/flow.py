@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from crowd.observe.breakdown import PACKED_PER_M2
+from crowd.observe.flow_summary import BROKE_DOWN, PACKED
 from crowd.result import Result
 from crowd.service import columns
 from experiments.report.clock import MINUTE_S, moment, span
@@ -27,22 +28,30 @@ def flow_findings(result: Result) -> Iterator[str]:
     yield from _waves(result)
 
 
+def breakdown_words(result: Result) -> str:
+    """Return what to call it. Where the bottleneck lost no capacity, people only walked up to a queue."""
+    return BROKE_DOWN if result.summary.get("capacity_drop") else PACKED
+
+
 def _breakdown(result: Result) -> str:
     own = {
         key.removeprefix("breakdown_"): value for key, value in result.summary.items() if "breakdown_" in key
     }
+    drop = result.summary["capacity_drop"]
     text = (
-        f"Flow broke down at {spot(own['x'], own['y'])}, from {moment(result.scenario, own['since_s'])}. "
-        f"The crowd there reached {own['density_per_m2']:.1f} persons/m² across the street, and the flow "
-        f"fell from {own['flow_before_per_min']:,.0f} to {own['flow_after_per_min']:,.0f} people a minute. "
+        f"{breakdown_words(result)} at {spot(own['x'], own['y'])}, "
+        f"from {moment(result.scenario, own['since_s'])}. "
+        f"The crowd there reached {own['density_per_m2']:.1f} persons/m² across the street"
     )
+    fall = f"from {own['flow_before_per_min']:,.0f} to {own['flow_after_per_min']:,.0f} people a minute"
+    text += f", and the flow fell {fall}. " if drop else ". "
     before, after = own["discharge_before_per_min"], own["discharge_after_per_min"]
-    if (drop := result.summary["capacity_drop"]) is None:
+    if drop is None:
         text += "The jam stood too briefly to tell whether capacity dropped."
     elif not drop:
         text += (
-            f"The bottleneck showed no clear drop in capacity: it passed {before:,.0f} a minute at best "
-            f"before, and {after:,.0f} afterwards."
+            f"The bottleneck kept its flow, as far as chance lets one tell: it passed {before:,.0f} a minute "
+            f"at best before, and {after:,.0f} afterwards. So dense a crowd is dangerous all the same."
         )
     elif (before, after) == (own["flow_before_per_min"], own["flow_after_per_min"]):
         text += f"That is a drop in capacity of {percent(drop)}."
@@ -52,15 +61,17 @@ def _breakdown(result: Result) -> str:
             f"before, and {after:,.0f} afterwards."
         )
     others = result.summary["breakdowns"] - 1
-    return text + f" It also broke down in {others} other place{'s' * (others > 1)}." * bool(others)
+    also = "Flow broke down or a jam packed" if drop else "A jam also packed"
+    return text + f" {also} in {others} other place{'s' * (others > 1)}." * bool(others)
 
 
 def _margin(result: Result) -> Iterator[str]:
     demand, carried = (result.summary[f"breakdown_{name}_per_min"] for name in ("demand", "discharge_before"))
     if demand and carried:
         yield (
-            f"The demand then was about {demand:,.0f} people a minute, {abs(demand / carried - 1):.0%} "
-            f"{'over' if demand >= carried else 'under'} the {carried:,.0f} that the bottleneck had carried. "
+            f"The demand that built the jam was about {demand:,.0f} people a minute, "
+            f"{abs(demand / carried - 1):.0%} {'over' if demand >= carried else 'under'} "
+            f"the {carried:,.0f} that the bottleneck had carried. "
             "A best minute is no rate to plan for: `crowd capacity` finds what the site keeps up with."
         )
 

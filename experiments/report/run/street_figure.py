@@ -14,10 +14,10 @@ from experiments.report import style
 from experiments.report.map_layers import LAYERS, WALL_COLOUR, draw_ground, map_height_in
 from experiments.report.people_figure import WIDTH_IN
 from experiments.report.run.figures import time_axis
+from experiments.report.run.flow import breakdown_words
 
 MOST_COLUMNS = 600  # of time. More would be narrower than a pixel, and are averaged
 PLAN_IN = 1.8
-MARKS = (("breakdown", "Flow broke down", "X"), ("waves", "Waves began", "o"))
 
 
 @style.styled()
@@ -46,7 +46,8 @@ def street_figure(result: Result, name: str, rows: pd.DataFrame, area: shapely.G
         image = axes.pcolormesh(times_s, distances_m, grid, **look)
         below.colorbar(image, ax=axes, label=layer.label, pad=0.02, extend="max")
         axes.set(ylabel="Distance along it, m", facecolor=WALL_COLOUR)
-    for key, label, marker in MARKS:
+    marks = (("breakdown", breakdown_words(result), "X"), ("waves", "Waves began", "o"))
+    for key, label, marker in marks:
         if result.summary.get(f"{key}_street") == name:
             x, y, since_s = (result.summary[f"{key}_{field}"] for field in ("x", "y", "since_s"))
             distance_m = places["distance_m"].iloc[np.hypot(places["x"] - x, places["y"] - y).argmin()]
@@ -54,7 +55,7 @@ def street_figure(result: Result, name: str, rows: pd.DataFrame, area: shapely.G
                 axes.plot(since_s, distance_m, marker, mfc="white", mec="black", markersize=8, label=label)
     time_axis(panels[1], result)
     if panels[0].lines:
-        below.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=len(MARKS))
+        below.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=len(marks))
     return figure
 
 
