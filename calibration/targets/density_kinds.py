@@ -37,6 +37,8 @@ def density_kind_of(table: Table, stated: str | None) -> tuple[Table, str | None
             table = replace(table, options=replace(table.options, columns=columns))
     if kind == LOCAL:
         table.note("The densities are local: Gaussian weights with R = 1 m, at fixed places.")
+    elif kind == BOX and any(_says(name, _NAMES[LOCAL]) for name in _columns(table, "density")):
+        table.note("The header says that the densities are local, but they are read as counts in a box.")
     return table, kind
 
 

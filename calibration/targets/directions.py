@@ -110,12 +110,12 @@ def _stated_shares(table: Table, header: str) -> Array:
     if not in_percent and words & _SHARE and (values > 1).sum() > (values > 0).sum() / 2:
         in_percent = True
     values = values / (100 if in_percent else 1)
+    remedy = "Give 0 to 100%." if in_percent else "Give 0 to 1, or pass --unit counterflow=% for percentages."
     table.refuse(
         values > 1,
         header,
-        "is no share of the people. Give 0 to 1, or pass --unit counterflow=% for percentages. For flows by "
-        "direction, pass --column forward=NAME --column back=NAME, and to do without, --column "
-        "counterflow=none.",
+        f"is no share of the people. {remedy} For flows by direction, pass --column forward=NAME --column "
+        "back=NAME, and to do without, --column counterflow=none.",
     )
     table.note(f"counterflow: '{header}' is the share going one way" + (", in percent" if in_percent else ""))
     return values

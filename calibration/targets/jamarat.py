@@ -7,6 +7,7 @@ within 0.02 m/s. Below 1.5 and above 9 /m² the figure's points scatter too wide
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calibration.parameters import ONE_WAY, PRESSING, SHARES, Space, usual_spreads
 from calibration.rigs import LocalRing
@@ -14,6 +15,7 @@ from calibration.targets.curves import MAKKAH_FREE_M_MIN
 from calibration.targets.target import Point, Series, Target
 from crowd.scenario.bodies import Body
 from crowd.scenario.profile import Profile
+from crowd.service.columns import DENSITY, SPEED
 
 # Local speed in m/s, by local density in /m².
 SPEEDS = {2: 0.76, 3: 0.56, 4: 0.45, 5: 0.34, 6: 0.16, 7: 0.08, 8: 0.06, 9: 0.06}
@@ -58,7 +60,9 @@ def hajj(body: Body | None = None) -> Target:
             "does.",
         ),
     )
-    return Target(tuple(points), space)
+    counts = pd.DataFrame({DENSITY: listed, SPEED: 60 * np.array(speeds)})
+    note = "Only whole densities were measured. The figures between them lie on straight lines."
+    return Target(tuple(points), space, counts=counts, notes=(note,))
 
 
 def pressing_space(body: Body | None, free_speed_m_s: float | None = None, **words: Any) -> Space:

@@ -156,20 +156,20 @@ def lab(body: Body | None = None) -> Target:
             "in Makkah carries.",
         ),
         measured_density_per_m2=(min(densities), max(densities)),
-        body=body or Body(shoulders_m=0.43, chest_m=0.26),
+        body=body or Body(shoulders_m=0.435, chest_m=0.26),
         free_speed_m_s=1.56,
         free_speed_sd_m_s=0.15,
         standstill_gap_m=0.08,
-        speed_shares=(0.17, 0.55, 0.83, 0.94),
-        path_width=0.345,
+        speed_shares=(0.165, 0.54, 0.83, 0.94),
+        path_width=0.36,
         side_discount=5.9,
         sidestep_m_s=0.165,
-        wall_buffer_m=0.23,
-        corner_urge=7.3,
+        wall_buffer_m=0.195,
+        corner_urge=7.4,
         press_m=0.1,
-        surge_m=0.95,
-        press_below=0.29,
-        press_depth_m=5,
+        surge_m=0.64,
+        press_below=0.355,
+        press_depth_m=2.3,
         give_m=0.015,
     )
     names = [name for name in RANGES if name not in (*UNSEEN, *(BODY if body else ()))]
@@ -183,7 +183,7 @@ def _necks_and_junctions() -> list[Point]:
     ]
     for entrance_m, rig, per_m_s, _, use in JUNCTION_RUNS.values():
         flow = per_m_s * junction.WIDTH_M
-        points.append(Point(T_JUNCTION if rig.from_left else CORNER, entrance_m, rig, flow, 0.04 * flow, use))
+        points.append(Point(T_JUNCTION if rig.from_left else CORNER, entrance_m, rig, flow, 0.03 * flow, use))
     points += [
         Point(JUNCTION_DENSITY, k, rig, k, 0.1 * k, PREDICT) for _, rig, _, k, _ in JUNCTION_RUNS.values()
     ]
