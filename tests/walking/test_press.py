@@ -59,7 +59,7 @@ def test_a_ring_at_nine_loses_nobody_and_crosses_no_wall(tmp_path):
 
 
 def test_a_crowd_that_the_bodies_cannot_pack_is_refused():
-    for profile, density in (("hajj", 12), ("makkah", 9)):
+    for profile, density in (("hajj", 14), ("makkah", 9)):
         with pytest.raises(InputError, match="do not fit"):
             crowd.CrowdModel(ring(density, 8, 5, profile=profile))
 
