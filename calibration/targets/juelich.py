@@ -82,7 +82,7 @@ DISTANCE_SHARES = (0.092, 0.209, 0.299, 0.260, 0.101, 0.037)
 SINGLE_FILE_M = 0.6
 # No run here was a dense street, so these are not searched. Necks alone would make one run too well.
 UNSEEN = ("press_m", "press_slowing", "reaction_s")
-CAUTION = 0.25  # of the usual priors. The first guess is itself a compromise between all of these runs
+CAUTION = 0.15  # of the usual priors. The first guess is itself a compromise between all of these runs
 
 ONE_WAY = Series("one-way", "One-way corridor, 1.8 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.10)
 TWO_WAY = Series("two-way", "Two-way corridor, 3.6 m", DENSITY_AXIS, "speed_m_s", "m/s", "rmse", 0.15)
@@ -160,16 +160,16 @@ def lab(body: Body | None = None) -> Target:
         free_speed_m_s=1.56,
         free_speed_sd_m_s=0.15,
         standstill_gap_m=0.08,
-        speed_shares=(0.165, 0.54, 0.83, 0.94),
+        speed_shares=(0.165, 0.53, 0.83, 0.94),
         path_width=0.36,
         side_discount=5.9,
         sidestep_m_s=0.165,
-        wall_buffer_m=0.195,
-        corner_urge=7.4,
-        press_m=0.1,
-        surge_m=0.64,
-        press_below=0.355,
-        press_depth_m=2.3,
+        wall_buffer_m=0.19,
+        corner_urge=7.6,
+        press_m=0.02,
+        surge_m=0.65,
+        press_below=0.4,
+        press_depth_m=1.5,
         give_m=0.015,
     )
     names = [name for name in RANGES if name not in (*UNSEEN, *(BODY if body else ()))]
