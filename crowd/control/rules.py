@@ -37,6 +37,7 @@ def walking_rules(
         surge=f32(profile.surge_m),
         press_below=f32(profile.press_below),
         per_press_depth=f32(1 / profile.press_depth_m),
+        bend_relief=f32(profile.bend_relief),
         give=f32(profile.most_give_m),
         press_slowing=f32(profile.press_slowing),
         reaction=f32(profile.reaction_s),

@@ -42,6 +42,7 @@ class Profile(Table):
         surge_m: How much longer any room that opens ahead seems to them, as in a door.
         press_below: The share of their free speed under which people start to press on.
         press_depth_m: The depth of held-up crowd behind a person that gives 63% of the full press.
+        bend_relief: How readily a press is lost where the way turns.
         give_m: How far a body gives on each side under the full press.
         press_slowing: The share of their speed that a fully pressed person loses, for want of footing.
         waiting_gap_m: The space that someone who is not pressed leaves before a body that stands.
@@ -71,6 +72,7 @@ class Profile(Table):
     surge_m: Annotated[Number, Field(ge=0, le=1.5)] = 0.0
     press_below: Annotated[Number, Field(ge=0.05, le=0.5)] = 0.25
     press_depth_m: Annotated[Number, Field(ge=1, le=20)] = 6.0
+    bend_relief: Annotated[Number, Field(ge=0, le=10)] = 0.0
     give_m: Annotated[Number, Field(ge=0, le=MOST_GIVE_M)] = 0.0
     press_slowing: Annotated[Number, Field(ge=0, le=0.8)] = 0.0
     waiting_gap_m: Annotated[Number, Field(ge=0, le=0.3)] = 0.0

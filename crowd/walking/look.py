@@ -288,7 +288,8 @@ def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np
                 goes_first = load(seen, state.HELD, slot) > person.held_s + PATIENCE_S
                 gap2 = lesser(gap2, where(crossing & goes_first, distance2, FAR_M))
             if rules.press > 0:
-                passed = press.passed_on(load(seen, state.PRESSED, slot), 0 - others.ahead, held, rules)
+                theirs, alike = load(seen, state.PRESSED, slot), SAME_WAY - others.unlike
+                passed = press.passed_on(theirs, 0 - others.ahead, alike, held, rules)
                 behind = greater(behind, where(is_close_behind(others, depth, width), passed, 0))
                 clear_m, facing = clearance(me, others)
                 allowed = press.closing_speed(clear_m, facing, load(seen, state.SPEED, slot), pressed, rules)

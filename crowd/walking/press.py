@@ -32,9 +32,13 @@ def held_up(person: Person, rules: Rules) -> float:
 
 
 @inline
-def passed_on(theirs: Lanes, behind_m: Lanes, held: float, rules: Rules) -> Lanes:
-    """Return the press from someone behind. It grows among the held, and fades among those who walk."""
-    return theirs + (held - theirs) * lesser(behind_m * rules.per_press_depth, 1)
+def passed_on(theirs: Lanes, behind_m: Lanes, alike: Lanes, held: float, rules: Rules) -> Lanes:
+    """Return the press from someone behind. It grows among the held, and fades among those who walk.
+
+    Some is lost in a bend: `alike` is the cosine between the two people's ways.
+    """
+    kept = greater(1 - rules.bend_relief * (1 - alike), 0)
+    return (theirs + (held - theirs) * lesser(behind_m * rules.per_press_depth, 1)) * kept
 
 
 @inline

@@ -39,6 +39,7 @@ class Rules(NamedTuple):
     surge: f32
     press_below: f32
     per_press_depth: f32
+    bend_relief: f32
     give: f32
     press_slowing: f32
     reaction: f32

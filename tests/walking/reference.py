@@ -86,10 +86,10 @@ def feel_press(me, others, profile):
         if me.want @ other.want <= look.SAME_WAY:
             continue
         back, depth = -apart @ me.want, np.sqrt(me.want @ contact @ me.want)
+        kept = max(1 - profile.bend_relief * (1 - me.want @ other.want), 0)
         if 0 < back < depth + press.LINK_M and abs(apart @ side) < np.sqrt(side @ contact @ side):
-            behind = max(
-                behind, other.pressed + (held - other.pressed) * min(back / profile.press_depth_m, 1)
-            )
+            passed = other.pressed + (held - other.pressed) * min(back / profile.press_depth_m, 1)
+            behind = max(behind, kept * passed)
         outward = np.linalg.solve(contact, apart)
         separation, facing = np.sqrt(apart @ outward), unit(outward) @ me.want
         if apart @ (me.want + other.want) > 0 and facing > press.IN_FRONT:

@@ -23,6 +23,7 @@ def random_crowd(seed, base):
         "keep": rng.choice(["left", "right"]).item(),
         "buffer_scale": rng.uniform(0.6, 1.4),
         "surge_m": 0.3,
+        "bend_relief": 2,
     }
     scenario = ring(count / SIDE_M**2, SIDE_M, SIDE_M, to={"+x": 0.5, "-x": 0.5}, seed=seed, profile=profile)
     scenario["dt_s"] = rng.choice([0.05, 0.1, 0.2]).item()
