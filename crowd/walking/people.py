@@ -46,7 +46,7 @@ NUMBERS = (
     "vy",
     "step_x",
     "step_y",
-    "progress",  # the same over about a stride, kept only in a crowd that presses
+    "progress",  # as `ease`, but over about a stride, and kept only in a crowd that presses
     "ease",  # progress as a share of free speed, smoothed over seconds
     "lost_s",  # delay so far
     "held_s",  # the same, fading over minutes

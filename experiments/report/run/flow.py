@@ -83,8 +83,9 @@ def _no_breakdown(result: Result) -> str:
     if densest >= PACKED_PER_M2:
         return text + (
             f"Yet the crowd packed to {densest:.1f} persons/m² for a minute, past the {PACKED_PER_M2} at "
-            "which flow collapsed at the Jamarat in 2006. A crowd that is held on purpose, or whose flow was "
-            "never higher, does not count as a breakdown however dense it is."
+            "which flow collapsed at the Jamarat in 2006. However dense it is, a crowd does not count as a "
+            "breakdown if it is held on purpose, if its flow was never higher, or if it packs only briefly "
+            "or across part of a wide street."
         )
     if summary["overloaded_since_s"] is not None:
         text += "The site had no margin all the same, since a queue grew. "
