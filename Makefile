@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint ways verify validate hajj capacity verdicts profiles bench
+.PHONY: demo test lint ways verify validate hajj capacity verdicts profiles bench checking-env
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -52,6 +52,12 @@ bench: $(VENV)/.extra-bench $(VENV)/.extra-test
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/grade_table.py
 	$(BIN)/python benchmarks/batch.py
+
+# Everything that `lint` and `test` can use, in one pass of pip.
+checking-env:
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[browser,video,live-offline,lint,test]'
+	touch $(VENV)/.base $(addprefix $(VENV)/.extra-,browser video live-offline lint test)
 
 $(VENV)/.base: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
