@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test lint ways verify validate hajj capacity verdicts profiles bench checking-env
+.PHONY: demo test test-long lint ways verify validate hajj capacity verdicts profiles bench checking-env
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
 
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not long"
+
+test-long: $(VENV)/.extra-test
+	$(BIN)/python -m pytest -n 2 -m long
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .

@@ -60,6 +60,7 @@ def test_makkah_keeps_every_limit_of_its_calibration():
     assert 60 * MAKKAH.free_speed_m_s == pytest.approx(65.57, rel=0.02)
 
 
+@pytest.mark.long
 def test_lab_keeps_its_limits_and_validation_says_what_was_predicted(cli, tmp_path):
     result = cli("validate", "--against", "lab", "--seed", 32, "--workers", 1, "--out", tmp_path)
     assert result.status == 0, result.err

@@ -26,6 +26,7 @@ def test_the_excerpts_are_in_the_example_files():
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the commands are run by a POSIX shell")
+@pytest.mark.long
 def test_the_commands_lead_to_the_decision(tmp_path):
     folder = shutil.copytree(ROOT / EXAMPLE, tmp_path / EXAMPLE, ignore=shutil.ignore_patterns("out"))
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
