@@ -16,6 +16,7 @@ METER = {"name": "meter", "line": [6, 0, 6, 3], "per_min": 40}
 CAMERA = {"name": "camera", "area": [7, 0, 9, 3], "line": [8, 0, 8, 3], "interval_s": 20}
 
 
+@pytest.mark.long
 def test_a_plain_streets_capacity_agrees_with_the_calibrated_curve(street, tmp_path):
     capacity = find_capacity(street(100, 4, 20, duration_s=300), tmp_path, runs=24, workers=1)
     assert capacity.value / 4 == pytest.approx(50.84, rel=0.1)  # Saif (2009), to which `makkah` is fitted
@@ -36,6 +37,7 @@ def test_the_interval_covers_a_known_threshold():
     assert np.median(shares) == pytest.approx(0.9, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_meter_sets_the_capacity_and_is_where_it_fails(cli, street, tmp_path):
     path = tmp_path / "street.toml"
     path.write_text(tomli_w.dumps(street(duration_s=150, gates=[METER], name="<i>x")))

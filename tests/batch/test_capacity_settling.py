@@ -21,6 +21,7 @@ ANSWERS = Path(__file__).parents[1] / "cases/answers"
 QUICK = {"runs": 16, "workers": 1}
 
 
+@pytest.mark.long
 def test_a_neck_that_nobody_reaches_in_the_scenarios_time_still_sets_the_capacity(tmp_path):
     scenario = load_scenario(ANSWERS / "far-neck.toml", {"site.cell_m": 0.25})
     exited = crowd.run(scenario, {"duration_s": 600, "sources.in.per_min": 110}).timeline["exited"]

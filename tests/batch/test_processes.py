@@ -107,6 +107,7 @@ def cluster(tmp_path):
             yield client, worker
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(
     experiment, cluster, street, tmp_path
 ):

@@ -50,6 +50,7 @@ def test_a_narrower_body_or_a_smaller_buffer_raises_the_curve(changes):
     assert changed > 1.1 * usual
 
 
+@pytest.mark.long
 def test_makkah_keeps_every_limit_of_its_calibration():
     with open_bench(workers=1) as bench:
         found = check(bench, load_target("makkah"), MAKKAH, seed=31)

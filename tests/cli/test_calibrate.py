@@ -53,6 +53,7 @@ def short_runs(monkeypatch):
 
 
 @pytest.mark.usefixtures("short_runs")
+@pytest.mark.long
 def test_an_interrupted_calibration_resumes_and_recovers_a_hidden_curve(cli, tmp_path):
     densities, path, out = np.linspace(0.3, 2.4, 7), tmp_path / "<b>$شارع$.csv", tmp_path / "out"
     counts = pd.DataFrame({"density_per_m2": densities, "speed_m_min": speeds_m_min(HIDDEN, densities)})
