@@ -59,7 +59,7 @@ bench: $(VENV)/.extra-bench $(VENV)/.extra-test
 # Everything that `lint` and `test` can use, in one pass of pip.
 checking-env:
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[browser,video,live-offline,lint,test]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[browser,video,live-offline,lint,test]'
 	touch $(VENV)/.base $(addprefix $(VENV)/.extra-,browser video live-offline lint test)
 
 $(VENV)/.base: pyproject.toml
