@@ -10,11 +10,12 @@ from experiments.batch import load_experiment
 from experiments.batch.experiment import bundled_experiments
 
 START_S = 55  # one timetable sends nobody for 50 s
+LARGEST = ("jamarat-bridge", "mina")
 
 
-def with_the_bridge_long(names):
-    """Its 180,000 m² take seconds to set up for each run."""
-    return [pytest.param(name, marks=[pytest.mark.long] * (name == "jamarat-bridge")) for name in names]
+def with_the_largest_long(names):
+    """The 180,000 m² or more of each take seconds to set up for each run."""
+    return [pytest.param(name, marks=[pytest.mark.long] * (name in LARGEST)) for name in names]
 
 
 def assert_starts(scenario):
@@ -29,7 +30,7 @@ def test_a_scenario_says_that_its_demand_is_synthetic(name):
     assert any("synthetic" in assumption for assumption in crowd.load_scenario(name).assumptions)
 
 
-@pytest.mark.parametrize("name", with_the_bridge_long(bundled_scenarios()))
+@pytest.mark.parametrize("name", with_the_largest_long(bundled_scenarios()))
 def test_a_scenario_starts(name):
     assert_starts(crowd.load_scenario(name))
 
@@ -43,7 +44,7 @@ def test_a_scenario_is_copied_with_an_experiment_that_differs_from_it(cli, tmp_p
     assert baseline not in options
 
 
-@pytest.mark.parametrize("name", with_the_bridge_long(bundled_experiments()))
+@pytest.mark.parametrize("name", with_the_largest_long(bundled_experiments()))
 def test_every_option_of_an_experiment_starts(name):
     for variant in load_experiment(name).variants:
         assert_starts(variant.scenario)
