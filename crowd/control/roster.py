@@ -57,7 +57,7 @@ def expected_people(scenario: Scenario) -> float:
 
 
 def expected_by(source: Source, duration_s: float, times_s: np.ndarray) -> np.ndarray:
-    """Return the mean number of people who have come to a source by each time."""
+    """Return the mean number of people who have come to a source by each time, with batches on time."""
     times, (rates, growth), cumulative = _demand(source, duration_s)
     within_s = np.clip(times_s, times[0], times[-1])
     piece = np.minimum(np.searchsorted(times, within_s, "right"), len(rates)) - 1
@@ -74,7 +74,7 @@ def demand_starts_s(scenario: Scenario) -> float:
     start_s = scenario.duration_s
     for source in scenario.sources:
         times, _, cumulative = _demand(source, scenario.duration_s)
-        batches_s = _batches(source, scenario.duration_s)[0]
+        batches_s = _departures(scenario, source)[0]
         firsts_s = [*times[:-1][np.diff(cumulative) > 0][:1], *batches_s, *[0] * bool(count_of(source))]
         start_s = min([start_s, *firsts_s])
     return math.floor(start_s)
@@ -85,7 +85,7 @@ def demand_ends_s(scenario: Scenario) -> float:
     end_s = 0.0
     for source in scenario.sources:
         times, _, cumulative = _demand(source, scenario.duration_s)
-        batches_s = _batches(source, scenario.duration_s)[0]
+        batches_s = _departures(scenario, source)[0]
         end_s = max(end_s, times[1:][np.diff(cumulative) > 0].max(initial=0), batches_s.max(initial=-1) + 1)
         # A rate that is still positive at the end means that the crowd has not cleared, whoever is left.
         if _demand(source, scenario.duration_s + 1)[2][-1] > cumulative[-1]:
@@ -128,6 +128,26 @@ def _batches(source: Source, duration_s: float) -> tuple[np.ndarray, np.ndarray]
     return times[due] + source.offset_s, np.round(sizes[due] * source.scale).astype(int)
 
 
+def _departures(scenario: Scenario, source: Source) -> tuple[np.ndarray, np.ndarray]:
+    """Return when each batch really comes, and its size.
+
+    A time that strays out of the run is mirrored back into it. Holding it at the edge would lose nobody
+    either, but would release all such batches in one second.
+    """
+    times, sizes = _batches(source, scenario.duration_s)
+    if not source.punctuality_sd_s:
+        return times, sizes
+    strayed = times + source.punctuality_sd_s * _rng(scenario, source, "punctuality").normal(size=len(times))
+    end_s = scenario.duration_s
+    mirrored = end_s - np.abs(strayed % (2 * end_s) - end_s)
+    return np.minimum(mirrored, math.ceil(end_s) - 1), sizes
+
+
+def _rng(scenario: Scenario, source: Source, purpose: str) -> np.random.Generator:
+    digest = hashlib.sha256(f"{source.name}\0{purpose}".encode()).digest()
+    return np.random.default_rng([scenario.seed, int.from_bytes(digest[:8])])
+
+
 def _pick(shares: Mapping[Any, float], draws: np.ndarray) -> np.ndarray:
     bounds = np.cumsum(list(shares.values()))
     return np.searchsorted(bounds / bounds[-1], draws, side="right")
@@ -142,8 +162,7 @@ class _Draws:
         self.sizes = {int(k): v for k, v in sizes.items()} if isinstance(sizes, dict) else {sizes: 1.0}
 
     def rng(self, purpose: str) -> np.random.Generator:
-        digest = hashlib.sha256(f"{self.source.name}\0{purpose}".encode()).digest()
-        return np.random.default_rng([self.scenario.seed, int.from_bytes(digest[:8])])
+        return _rng(self.scenario, self.source, purpose)
 
     def at_start(self) -> np.ndarray:
         count = count_of(self.source)
@@ -166,7 +185,7 @@ class _Draws:
         return self._people("stream", party, times[party])
 
     def batches(self) -> np.ndarray:
-        times, sizes = _batches(self.source, self.scenario.duration_s)
+        times, sizes = _departures(self.scenario, self.source)
         party = np.repeat(np.arange(len(times)), sizes)
         return self._people("batches", party, times[party])
 

@@ -52,6 +52,17 @@ def seconds_into(key: str, clock: str, start_clock: str | None, duration_s: floa
     return _Clock({"start_clock": start_clock, "duration_s": duration_s}).moment(key, clock)
 
 
+def nearest_into(since_midnight_s: float, start_clock_s: float, duration_s: float) -> float:
+    """Return how far into a run a time of day is: negative if nearer before the start than a day later."""
+    time_s = since_midnight_s - start_clock_s
+    return time_s + DAY_S * _is_next_day(time_s, duration_s)
+
+
+def period_into(key: str, begins: Any, ends: Any, start_clock: str | None, duration_s: float) -> list[Any]:
+    """Return a period in seconds, as an exit's `closed` is read. `key` names it in messages."""
+    return _Clock({"start_clock": start_clock, "duration_s": duration_s}).period(key, begins, ends)
+
+
 def resolve_clock_times(tables: dict[str, Any]) -> None:
     """Replace every clock time in a scenario's tables. What is malformed is left for validation."""
     if isinstance(tables.get("start_clock"), datetime.time):
@@ -84,7 +95,7 @@ class _Clock:
     def nearest_s(self, key: str, value: Any) -> Any:
         """Return the time, which is negative if it lies nearer before the start than a day later would."""
         time_s = self._same_day_s(key, value)
-        return time_s + DAY_S if is_clock(value) and self._is_next_day(time_s) else time_s
+        return time_s + DAY_S if is_clock(value) and _is_next_day(time_s, self._duration_s) else time_s
 
     def moment(self, key: str, value: Any) -> int:
         """Return a time that must not lie before the start."""
@@ -114,7 +125,7 @@ class _Clock:
         times = np.array([self._same_day_s(key, time) for time, _ in points], dtype=float)
         of_day = times[clocks > 0]
         of_day += DAY_S * np.cumsum(np.diff(of_day, prepend=of_day[0]) < -DAY_S / 2)
-        times[clocks > 0] = of_day + DAY_S * (of_day[-1] < 0 and self._is_next_day(of_day[0]))
+        times[clocks > 0] = of_day + DAY_S * (of_day[-1] < 0 and _is_next_day(of_day[0], self._duration_s))
         if (back := np.flatnonzero(np.diff(times) < 0)).size:
             earlier, later = points[back[0]][0], points[back[0] + 1][0]
             raise InputError(f"{key}: {later} comes after {earlier}. Put the curve in order of time.")
@@ -122,9 +133,6 @@ class _Clock:
         if times[0] < 0 and 0 not in times:
             kept.insert(0, [0.0, float(np.interp(0, times, rates) if ramp else rates[times < 0][-1])])
         return kept
-
-    def _is_next_day(self, time_s: float) -> bool:
-        return time_s < 0 and time_s + DAY_S - self._duration_s < -time_s
 
     def _same_day_s(self, key: str, value: Any) -> Any:
         if not is_clock(value):
@@ -138,6 +146,10 @@ class _Clock:
                 'Put a line such as start_clock = "06:00" at the top of the scenario.'
             )
         return time_s - start_s
+
+
+def _is_next_day(time_s: float, duration_s: float) -> bool:
+    return time_s < 0 and time_s + DAY_S - duration_s < -time_s
 
 
 def _resolve_moment(clock: _Clock, key: str, table: dict[str, Any], name: str) -> None:

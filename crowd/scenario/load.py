@@ -61,7 +61,13 @@ def load_scenario(
     """
     if isinstance(source, Scenario) and not changes:
         return source
-    tables, label, home = read_tables(source, folder)
+    return scenario_from(*read_tables(source, folder), changes)
+
+
+def scenario_from(
+    tables: dict[str, Any], label: str, home: Path, changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Return the scenario of what `read_tables` gave, which this uses up."""
     with naming(label):
         if tables.pop("profiles", None) is not None and "profile" not in (changes or {}):
             raise InputError(
@@ -97,6 +103,12 @@ def read_tables(source: ScenarioSource, folder: Path | None = None) -> tuple[dic
     with naming(label):
         _merge_includes(tables, folder)
     return tables, label, folder
+
+
+def sources_without_demand(tables: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the unvalidated tables of the sources at which nobody comes."""
+    sources = tables.get("sources", [])
+    return [source for source in sources if not source.keys() & _DEMAND_KEYS] if _are_tables(sources) else []
 
 
 @contextmanager

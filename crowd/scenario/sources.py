@@ -3,7 +3,14 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from crowd.scenario.base import (
     GROUND,
@@ -22,6 +29,7 @@ MAX_PEOPLE = 20_000_000
 MAX_BATCH = 250  # the size of an organised group of pilgrims
 MAX_GROUP = 12
 MAX_RELEASES = 100_000
+MAX_STRAY_S = 6 * 3600
 
 
 def _shares(value: Any) -> Any:
@@ -102,6 +110,8 @@ class Source(Table):
         batches: `(time_s, size)` pairs.
         scale: Multiplies `count` and `per_min`, and the sizes of batches.
         offset_s: Puts off `per_min`, `batches` and `timetable` by this long.
+        punctuality_sd_s: Each batch strays from its time by a normal draw with this deviation.
+        part_of: The source that this one was split from. Staggering that one puts this one off too.
         kinds: Relative shares of the kinds of people.
         group_size: A size, or relative shares of groups by size.
         start_delay_s: `(least, most)`: people stand for a uniformly drawn time before they set off.
@@ -119,6 +129,8 @@ class Source(Table):
     timetable: Timetable | None = None
     scale: Annotated[NotNegative, Field(le=1000)] = 1.0
     offset_s: Annotated[NotNegative, Field(le=MAX_DURATION_S)] = 0.0
+    punctuality_sd_s: Annotated[NotNegative, Field(le=MAX_STRAY_S)] = 0.0
+    part_of: Name | None = None
     kinds: Annotated[Any, PlainValidator(_kinds)] | None = None
     group_size: Annotated[Any, PlainValidator(_group_sizes)] = 1
     start_delay_s: Annotated[tuple[NotNegative, NotNegative], AfterValidator(_in_order)] = (0.0, 0.0)
@@ -130,6 +142,11 @@ class Source(Table):
         if self.count is None and self.per_min is None and not self.batches and self.timetable is None:
             raise ValueError("nobody comes; give per_min, count, counts, batches or timetable")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_punctuality(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A source that keeps to its times is stored as earlier releases stored it."""
+        return {key: value for key, value in dump(self).items() if key != "punctuality_sd_s" or value}
 
     @property
     def choices(self) -> dict[tuple[str, ...], float]:

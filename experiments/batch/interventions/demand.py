@@ -11,20 +11,22 @@ from crowd.scenario.sources import Source
 
 
 class Stagger(Table):
-    """Puts off each named source's arrivals by so many seconds."""
+    """Puts off each named source's arrivals by so many seconds, with any sources `part_of` it."""
 
     offsets_s: Annotated[dict[Name, NotNegative], Field(min_length=1)]
 
     def changes(self, scenario: Scenario) -> dict[str, Any]:
         changes: dict[str, Any] = {}
         for name, offset_s in self.offsets_s.items():
-            source = find_source(scenario, name, "stagger.offsets_s")
-            if source.count and offset_s:
-                raise InputError(
-                    f"stagger.offsets_s: the count of '{name}' is on the site from the start, so it cannot "
-                    "come later. Give that source batches, or set its start_delay_s."
-                )
-            changes[f"sources.{name}.offset_s"] = source.offset_s + offset_s
+            parts = [source for source in scenario.sources if source.part_of == name]
+            for source in (find_source(scenario, name, "stagger.offsets_s"), *parts):
+                if source.count and offset_s:
+                    raise InputError(
+                        f"stagger.offsets_s: the count of '{name}' is on the site from the start, so it "
+                        "cannot come later. Give that source batches, or set its start_delay_s."
+                    )
+                key = f"sources.{source.name}.offset_s"
+                changes[key] = changes.get(key, source.offset_s) + offset_s
         return changes
 
 
