@@ -8,6 +8,7 @@ from typing import Protocol
 import mesa
 import pandas as pd
 
+from crowd import spill
 from crowd.agents import Pedestrian
 from crowd.control.gates import Gates, Passing
 from crowd.control.groups import Groups
@@ -27,6 +28,7 @@ from crowd.walking.walkers import Movement
 from crowd.world import World
 
 MAX_THREADS = 256
+RELEASE_EVERY_S = 60  # how long the records of those who have left may stay in memory
 
 
 def _is_wanted(record: logging.LogRecord) -> bool:
@@ -109,6 +111,7 @@ class CrowdModel(mesa.Model):
 
     def step(self) -> None:
         """Advance one second."""
+        spill.require_own(self.population.roster)
         for control in self._controls:
             control.act(self)
         people = self._walkers.people
@@ -190,6 +193,8 @@ class CrowdModel(mesa.Model):
         self.instruments.record(
             Second(self.time_s, movement, stayers, people, counts, *gates, self.cleared, passing)
         )
+        if not self.time_s % RELEASE_EVERY_S:
+            spill.release()
         if movement:
             self.running = not self.cleared and self.time_s < self.setup.duration_s
         for watcher in self._watchers:

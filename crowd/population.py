@@ -6,6 +6,7 @@ from crowd.control.roster import demand_ends_s, draw_roster
 from crowd.control.sources import Sources
 from crowd.errors import AgentGoneError
 from crowd.scenario.schema import Scenario
+from crowd.spill import spilled
 from crowd.walking.walkers import Movement, Walkers
 from crowd.world import World
 
@@ -16,25 +17,25 @@ class Population:
     def __init__(self, scenario: Scenario, world: World, threads: int) -> None:
         self.scenario, self.layout = scenario, world.layout
         self.roster = draw_roster(scenario)
-        ground = world.grid.ground._replace(permits=np.zeros(len(self.roster) + 1, dtype=np.uint64))
+        ground = world.grid.ground._replace(permits=spilled(len(self.roster) + 1, np.uint64))
         self.walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads)
         self.sources = Sources(scenario, world.layout, world.journeys, self.roster)
         self.exited = 0
         self._demand_ends_s = demand_ends_s(scenario)
         self._exit_of_goal = np.array([goal.exit for goal in world.journeys.goals])
-        self._rows: np.ndarray | None = None
+        self._rows, self._are_rows_known = spilled(len(self.roster) + 1, np.int32), False  # by id
 
     def admit(self, time_s: int) -> list[int]:
         """Let in whoever is due and finds room, and return their ids."""
         rows = [] if time_s else self.sources.place_starters(self.walkers).tolist()
-        self._rows = None
+        self._are_rows_known = False
         return [row + 1 for row in rows + self.sources.admit(time_s, self.walkers)]
 
     def release(self, movement: Movement) -> list[int]:
         """Book those who left during a second, and return their ids."""
         leavers = movement.people.take(np.flatnonzero(movement.people.column("left_at")))
         self.walkers.drop_leavers()
-        self._rows = None
+        self._are_rows_known = False
         if leavers.size:
             rows = leavers.column("id") - 1
             self.roster["exited_s"][rows] = (
@@ -52,9 +53,9 @@ class Population:
     def field(self, person_id: int, name: str) -> np.ndarray:
         """Return a view of one person's entry in one column."""
         people = self.walkers.people
-        if self._rows is None:
-            self._rows = np.full(len(self.roster) + 1, -1, dtype=np.int32)
-            self._rows[people.column("id")] = np.arange(people.size)
-        if self._rows[person_id] < 0:
+        ids = people.column("id")
+        if not self._are_rows_known:
+            self._rows[ids], self._are_rows_known = np.arange(people.size), True
+        if (row := self._rows[person_id]) >= people.size or ids[row] != person_id:
             raise AgentGoneError(f"Pedestrian {person_id} has left the site.")
-        return people.column(name)[self._rows[person_id], ...]
+        return people.column(name)[row, ...]

@@ -12,6 +12,7 @@ from crowd.control.service import Service
 from crowd.control.service.hall import CUSTOMER
 from crowd.scenario.features import Gate
 from crowd.site.layout import Layout
+from crowd.spill import spilled
 from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
@@ -89,7 +90,7 @@ class Gates(dict[str, Meter]):
             for number, meter in enumerate(self.values())
             if meter.gate.service_s
         }
-        self._customers = np.zeros(len(ground.permits) if self._services else 0, dtype=CUSTOMER)
+        self._customers = spilled(len(ground.permits) if self._services else 0, CUSTOMER)
         self._customers["gate"] = NOBODY
 
     def operate(self, time_s: int, density_of: Callable[[str], float]) -> None:

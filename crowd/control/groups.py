@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from crowd.site.layout import Layout
+from crowd.spill import spilled
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, Ground
@@ -28,14 +29,14 @@ class Groups:
     def __init__(
         self, count: int, layout: Layout, ground: Ground, journeys: Journeys, routing: Routing
     ) -> None:
-        self._sums, self._period_m = np.zeros((count, 3)), layout.period_m
+        self._sums, self._period_m = spilled((count, 3), float), layout.period_m
         self._ground, self._origins = (
             ground,
             np.array([sheet.origin - layout.origin for sheet in layout.sheets]),
         )
         self._single_exits, self._routing = journeys.single_exits, routing
-        self._chosen = np.full(count, NOBODY, dtype=np.int16)  # which of its exits each group makes for
-        self._committed = np.zeros(count, dtype=np.bool_)
+        self._chosen = spilled(count, np.int16, NOBODY)  # which of its exits each group makes for
+        self._committed = spilled(count, np.bool_)
 
     def gather(self, people: People) -> None:
         """Set members' pace, drift and exit for the coming second."""

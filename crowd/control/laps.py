@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crowd.spill import spilled
 from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import inline, kernel
 from crowd.walking.people import People, one
@@ -21,7 +22,7 @@ class Laps:
         self._legs = routing.ways.legs
         fields = (routing.fields[route] for route in self._legs["route"])
         self._circling = {leg: field for leg, field in enumerate(fields) if isinstance(field, Circling)}
-        self._tallies = np.zeros(people + 1 if self._circling else 0, dtype=TALLY)
+        self._tallies = spilled(people + 1 if self._circling else 0, TALLY)
 
     def count(self, movement: Movement) -> None:
         """Book one second's crossings."""

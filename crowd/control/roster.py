@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 from crowd.scenario.bodies import FASTEST_M_S, Kind
 from crowd.scenario.schema import Scenario
 from crowd.scenario.sources import Source, kinds_of
+from crowd.spill import spilled
 from crowd.walking.state import NOBODY, f32
 
 SPEED_CUT_OFF_SD = 2.5  # free speeds are normal, cut off this far either side of the mean
@@ -103,7 +104,9 @@ def draw_roster(scenario: Scenario) -> np.ndarray:
             part["group"][part["group"] != NOBODY] += sum(map(len, parts))
             parts.append(part)
     roster = np.concatenate(parts)
-    return roster[np.lexsort((~roster["at_start"], roster["arrived_s"]))]
+    parts.clear()
+    order = np.lexsort((~roster["at_start"], roster["arrived_s"]))
+    return roster.take(order, out=spilled(len(roster), ENTRY), mode="clip")  # any other mode makes a copy
 
 
 def _demand(source: Source, duration_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from crowd.scenario.schema import Scenario
 from crowd.scenario.sources import Source, kinds_of
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
+from crowd.spill import spilled_copy
 from crowd.walking.people import People
 from crowd.walking.state import NOBODY
 from crowd.walking.walkers import Walkers
@@ -63,9 +64,9 @@ class Sources:
     def __init__(self, scenario: Scenario, layout: Layout, journeys: Journeys, roster: np.ndarray) -> None:
         self._scenario, self._layout, self._journeys, self._roster = scenario, layout, journeys, roster
         self.arrived = self.entered = 0
-        self._arrived_s = np.ascontiguousarray(roster["arrived_s"])
+        self._arrived_s = spilled_copy(roster["arrived_s"])
         later = np.flatnonzero(~roster["at_start"])
-        later = later[np.argsort(roster["source"][later], kind="stable")]
+        later = spilled_copy(later[np.argsort(roster["source"][later], kind="stable")])
         self._queues = np.split(
             later, np.searchsorted(roster["source"][later], range(1, len(scenario.sources)))
         )
@@ -79,7 +80,7 @@ class Sources:
                 self._beside[number].append(other)
         self._most = [int(MAX_ENTRIES_PER_M2 * room.buffer(0.3).area) + 1 for room in rooms]
         bodies = [body_of(kind, scenario.profile) for kind in scenario.all_kinds.values()]
-        self._route_kinds = roster["kind"].copy()
+        self._route_kinds = spilled_copy(roster["kind"])
         if scenario.links:  # a group goes the way that its wheelchair can
             on_wheels = np.array([body.is_on_wheels for body in bodies])[roster["kind"]] & (
                 roster["group"] != NOBODY

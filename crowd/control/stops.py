@@ -15,6 +15,7 @@ from crowd.scenario.features import Waypoint
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes
+from crowd.spill import spilled
 from crowd.walking.jit import kernel
 from crowd.walking.lookup import contains
 from crowd.walking.people import People, one
@@ -51,7 +52,7 @@ class Stops:
         floors = {}
         self._edges: dict[int, Edge] = {}
         self._varied: dict[int, tuple[np.ndarray, int, int]] = {}
-        self._until = np.zeros(people + 1 if journeys.stops else 0, dtype=np.int32)
+        self._until = spilled(people + 1 if journeys.stops else 0, np.int32)
         waypoints = {f"waypoint '{waypoint.name}'": waypoint for waypoint in scenario.waypoints}
         for label, area in journeys.stops.items():
             goals = np.array([goal.label == label for goal in journeys.goals])
@@ -64,7 +65,7 @@ class Stops:
                 bays = self._bays(waypoint, floors[label], layout, legs)
                 spacing_m = scenario.profile.body.shoulders_m + ELBOW_ROOM_M
                 self._edges[number] = Edge(
-                    bays, spacing_m, times_s, salt, np.full(people + 1, NOBODY, dtype=np.int32)
+                    bays, spacing_m, times_s, salt, spilled(people + 1, np.int32, NOBODY)
                 )
             elif isinstance(waypoint.dwell_s, Spread):
                 self._varied[number] = times_s, salt, int(ways.legs["dwell_steps"][legs][0])

@@ -15,6 +15,7 @@ from crowd.scenario.schema import Scenario
 from crowd.service import columns
 from crowd.site.layout import Layout
 from crowd.site.raster import pack_shapes, polygons
+from crowd.spill import spilled
 from crowd.walking.crossing import MISSED, crossing_place, right_of, share_inside
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import contains
@@ -36,7 +37,7 @@ PERSON_S, PATH_M, ACROSS_M, HEADS_START, HEADS_MIDDLE, HEADS_END, TALLIES = rang
 class Camera:
     """One observer."""
 
-    def __init__(self, observer: Observer, layout: Layout, end_s: int, people: int) -> None:
+    def __init__(self, observer: Observer, layout: Layout, end_s: int, counted: np.ndarray) -> None:
         self.observer, self._end_s, self._period_m = observer, end_s, layout.period_m
         area = layout.on_site(f"observers.{observer.name}.area", as_area(observer.area), observer.level)
         line = layout.on_site(f"observers.{observer.name}.line", as_line(observer.line), observer.level)
@@ -54,7 +55,7 @@ class Camera:
         self._view = np.add((area | line).bounds, [-SECOND_M, -SECOND_M, SECOND_M, SECOND_M])
         if layout.period_m:
             self._view = np.array([-np.inf, -np.inf, np.inf, np.inf])
-        self._counted = np.zeros(people + 1, dtype=np.bool_)
+        self._counted = counted  # by id
         self._starts_s = np.arange(observer.start_s, end_s, observer.interval_s)
         self._rows = np.zeros((len(self._starts_s), TALLIES))
         self._second = np.zeros(TALLIES)
@@ -104,8 +105,10 @@ class Cameras(dict[str, Camera]):
         end_s = math.ceil(scenario.duration_s)
         if sum(end_s / observer.interval_s for observer in scenario.observers) > MAX_ROWS:
             raise InputError(f"observers: they would write over {MAX_ROWS:,} rows. Raise their interval_s.")
+        counted = spilled((len(scenario.observers), people + 1), np.bool_)
         super().__init__(
-            (observer.name, Camera(observer, layout, end_s, people)) for observer in scenario.observers
+            (observer.name, Camera(observer, layout, end_s, own))
+            for observer, own in zip(scenario.observers, counted, strict=True)
         )
         self._scenario = scenario
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from crowd.observe.maps import MINUTE_S
 from crowd.scenario.schema import Scenario
+from crowd.spill import Log, spilled
 from crowd.walking.state import NOBODY
 from crowd.walking.walkers import Movement
 from crowd.ways.circling import Circling
@@ -27,9 +28,9 @@ class Circuits:
             if isinstance(field, Circling)
         ]
         self._first_nodes = routing.ways.legs["first_node"].astype(np.int64)
-        self.walking, self._leg, self._joined_s = np.full((3, people + 1), NOBODY, dtype=np.int32)
+        self.walking, self._leg, self._joined_s = spilled((3, people + 1), np.int32, NOBODY)
         self._now, self._most = np.zeros((2, len(self._circuits)), dtype=np.int64)
-        self._finished = [np.zeros((0, 3), dtype=np.int64)]  # the circuit, when they joined, and when done
+        self._finished = Log([(name, np.int32) for name in ("circuit", "joined_s", "done_s")])
 
     def record(self, movement: Movement) -> None:
         """Watch one second."""
@@ -37,9 +38,8 @@ class Circuits:
         time_s = movement.start_s + 1
         done = ids[(self.walking[ids] != NOBODY) & (self._leg[ids] != legs)]
         if len(done):
-            self._finished.append(
-                np.column_stack([self.walking[done], self._joined_s[done], np.full(len(done), time_s)])
-            )
+            new = self._finished.add(len(done))
+            new["circuit"], new["joined_s"], new["done_s"] = self.walking[done], self._joined_s[done], time_s
             self.walking[done] = NOBODY
         coming = np.flatnonzero(self.walking[ids] == NOBODY)
         for leg, number, is_near in self._legs:
@@ -56,9 +56,10 @@ class Circuits:
 
     def table(self) -> pd.DataFrame:
         """Return the rows of circuits.csv. docs/outputs.md defines the columns."""
-        finished, rows = np.concatenate(self._finished), []
+        finished, rows = self._finished.rows, []
         for number, circuit in enumerate(self._circuits):
-            _, joined_s, done_s = finished[finished[:, 0] == number].T
+            own = finished[finished["circuit"] == number]
+            joined_s, done_s = own["joined_s"], own["done_s"]
             times_s = pd.Series(done_s - joined_s, dtype=float)
             in_a_minute = np.searchsorted(done_s, done_s + MINUTE_S) - np.arange(len(done_s))
             rows.append(

@@ -10,6 +10,12 @@ from crowd.scenario.base import as_area
 from crowd.scenario.schema import Scenario
 
 OVER_S, EVERY_S = 120, 10
+CHOICES = 1 << 16  # more than a source can have
+
+
+def streams_of(roster: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    """Return a number for each row's source and choice of exits, in that order."""
+    return roster["source"][rows].astype(np.int32) * CHOICES + roster["choice"][rows]
 
 
 def demand_per_min(
@@ -30,11 +36,10 @@ def demand_per_min(
         return None
     middles_s = np.arange(breakdown.since_s, breakdown.jammed_since_s - 1, -EVERY_S)
     per_min = np.zeros(len(middles_s))
-    for number, choice in np.unique(roster[["source", "choice"]][passed]).tolist():
-        own = (roster["source"] == number) & (roster["choice"] == choice) & ~roster["at_start"]
-        if not (own & passed).any():
-            continue
-        share = (own & passed).sum() / (own & (passed | np.isfinite(roster["exited_s"]))).sum()
+    streams, came_later = streams_of(roster, slice(None)), ~roster["at_start"]
+    for stream in np.unique(streams[passed & came_later]):
+        number, own = stream // CHOICES, np.flatnonzero((streams == stream) & came_later)
+        share = passed[own].sum() / (passed[own] | np.isfinite(roster["exited_s"][own])).sum()
         away_m = math.dist(
             as_area(scenario.sources[number].area).centroid.coords[0], (breakdown.x, breakdown.y)
         )

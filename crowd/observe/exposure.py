@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from crowd.spill import spilled
+
 LEVELS_PER_M2 = (4, 5, 6)  # of local density. At the Jamarat in 2006, flow collapsed above 5.5
 TOTAL, SPELL, LONGEST, LATEST, TALLIES = range(5)
 
@@ -17,7 +19,7 @@ class Exposure:
 
     def __init__(self, people: int, sample_s: int) -> None:
         self._sample_s, self._samples = sample_s, 0
-        self._tallies = np.zeros((len(LEVELS_PER_M2), TALLIES, people + 1), dtype=np.int32)
+        self._tallies = spilled((len(LEVELS_PER_M2), TALLIES, people + 1), np.int32)
 
     def record(self, ids: np.ndarray, densities: np.ndarray) -> None:
         """Add a sample of everyone's local density."""

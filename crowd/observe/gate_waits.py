@@ -10,6 +10,7 @@ from crowd.control.service.hall import COMING
 from crowd.observe.second import Second
 from crowd.scenario.features import Gate
 from crowd.site.fences import lane_edges_m
+from crowd.spill import Log, spilled
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, f32
@@ -32,6 +33,7 @@ COLUMNS = (
 )
 
 
+PASSAGE = np.dtype([("along_m", float), ("wait_s", f32), ("service_s", f32)])
 WALKING, HELD, FILED = range(3)
 
 
@@ -48,9 +50,7 @@ class _Tally:
 
     def __init__(self, gate: Gate) -> None:
         self.gate, self.edges_m = gate, lane_edges_m(gate)
-        self.along_m: list[float] = []
-        self.waits_s: list[float] = []
-        self.services_s: list[float] = []
+        self.passages = Log(PASSAGE)
         self.queues, self.longest = np.zeros((2, len(self.edges_m)), dtype=np.int64)
         self.offered, self.serving_since_s = 0.0, np.inf
 
@@ -64,19 +64,20 @@ class _Tally:
             self.queues[0] += self.queues[1:].sum()
         np.maximum(self.longest, self.queues, out=self.longest)
         if len(passed.ids):
-            self.waits_s += waited_s[passed.ids].tolist()
-            self.along_m += passed.along_m.tolist()
+            new = self.passages.add(len(passed.ids))
+            new["along_m"], new["wait_s"] = passed.along_m, waited_s[passed.ids]
             waited_s[passed.ids] = 0
             if self.gate.service_s:
-                self.services_s += customers["service_s"][passed.ids].tolist()
-                self.serving_since_s = min(self.serving_since_s, time_s - self.services_s[-1])
-        if self.waits_s or self.longest[0]:
+                new["service_s"] = customers["service_s"][passed.ids]
+                self.serving_since_s = min(self.serving_since_s, time_s - float(new["service_s"][-1]))
+        if self.passages or self.longest[0]:
             self.offered += passed.offered
 
     def rows(self, time_s: int) -> list[tuple[object, ...]]:
-        gate, lanes = self.gate, np.searchsorted(self.edges_m[1:-1], self.along_m) + 1
-        services_s = np.array(self.services_s) if gate.service_s else np.zeros(len(lanes))
-        waits_s = np.maximum(self.waits_s - services_s, 0)
+        gate, passages = self.gate, self.passages.rows
+        lanes = np.searchsorted(self.edges_m[1:-1], passages["along_m"]) + 1
+        services_s = passages["service_s"].astype(float)
+        waits_s = np.maximum(passages["wait_s"] - services_s, 0)
         rows = []
         for lane in range((gate.lanes or 0) + 1):
             own = lanes == lane if lane else lanes >= 0
@@ -97,7 +98,7 @@ class GateWaits:
 
     def __init__(self, gates: tuple[Gate, ...], roster: np.ndarray) -> None:
         self._tallies, size = [_Tally(gate) for gate in gates], len(roster) + 1 if gates else 0
-        self._books = Books(np.zeros(size, dtype=f32), np.zeros(size, dtype=f32), roster)
+        self._books = Books(spilled(size, f32), spilled(size, f32), roster)
         self._metres = np.zeros(LONGEST_QUEUE_M, dtype=np.bool_)
 
     def record(self, second: Second) -> None:

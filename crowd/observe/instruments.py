@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from crowd import spill
 from crowd.observe import measures
 from crowd.observe.cameras import Cameras
 from crowd.observe.caveats import caveats
@@ -18,7 +19,7 @@ from crowd.observe.jams import Jams
 from crowd.observe.links import Links
 from crowd.observe.maps import SAMPLE_S, Maps
 from crowd.observe.queues import Queues
-from crowd.observe.second import Second
+from crowd.observe.second import Counts, Second
 from crowd.observe.stalls import Stalls
 from crowd.result import Result
 from crowd.scenario.schema import Scenario
@@ -33,15 +34,9 @@ QUEUEING_SHARE = 0.25  # of free speed, below which someone is in a queue
 NEW_HIGH = (
     1.05  # the snapshot is taken again when the crowd, with its queues counted twice, has grown this much
 )
-TIMELINE = (
-    "time_s",
-    "arrived",
-    "entered",
-    "exited",
-    "inside",
-    "waiting",
-    "queue",
-    "peak_local_density_per_m2",
+TIMELINE = np.dtype(
+    [(name, np.int64) for name in ("time_s", *Counts._fields, "queue")]
+    + [("peak_local_density_per_m2", float)]
 )
 
 
@@ -62,7 +57,7 @@ class Instruments:
         self._stalls = Stalls(world.layout, world.barriers, people)
         self.queues = Queues(scenario, world, roster["source"], self._circuits)
         self._gate_waits = GateWaits(scenario.gates, roster)
-        self._timeline: list[tuple[float, ...]] = []
+        self._timeline = spill.Log(TIMELINE)
         self._fullest_s, self._fullest = 0, People.blank(0)
         self._crowding = 0
         self._trajectories: TrajectoryFile | None = None
@@ -93,7 +88,7 @@ class Instruments:
         self._gate_waits.record(second)
         density = self._maps.density_now if self._maps and time_s else math.nan
         queueing = _queueing(people)
-        self._timeline.append((time_s, *second.counts, second.counts.waiting + queueing, density))
+        self._timeline.add(1)[0] = (time_s, *second.counts, second.counts.waiting + queueing, density)
         if people.size + queueing >= NEW_HIGH * self._crowding:
             self._crowding = (people.size + queueing) * (time_s > 0)  # at 0 s nobody has moved yet
             self._fullest_s, self._fullest = (
@@ -126,18 +121,21 @@ class Instruments:
     def result(self) -> Result:
         """Return what has been seen so far."""
         scenario, last = self._scenario, self._last
-        timeline = pd.DataFrame(self._timeline, columns=list(TIMELINE))
+        timeline = pd.DataFrame(self._timeline.rows, copy=True)
+        gates, flow = self._gate_waits.table(last.time_s), self._jams.findings()
+        spill.release()  # each of these steps reads other records of the whole day
         people = measures.people_table(
             scenario, self._roster[: last.counts.arrived], last.people, last.time_s
         )
-        gates = self._gate_waits.table(last.time_s)
+        spill.release()
         summary = measures.summary(
             scenario, last, people, timeline, self._stalls, self.queues.overload(people, gates)
         )
-        flow = self._jams.findings()
+        spill.release()
         if self._maps:
             summary |= self._maps.measures() | self._exposure.measures() | flow_fields(flow)
-            people = people.assign(**self._exposure.columns(len(people)))
+            people = pd.DataFrame(dict(people) | self._exposure.columns(len(people)), copy=False)
+            spill.release()
         # A site that has cleared stays empty, so its remaining intervals are known.
         observations = self.cameras.table(math.ceil(scenario.duration_s) if last.cleared else last.time_s)
         maps = self._maps.table(last.cleared) if self._maps else pd.DataFrame()

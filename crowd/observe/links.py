@@ -1,6 +1,7 @@
 """What each stair, ramp and escalator carried, and its grade."""
 
 import math
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from crowd.observe.maps import MINUTE_S
 from crowd.scenario.schema import Scenario
 from crowd.service import columns
 from crowd.service.grading import grade
+from crowd.spill import spilled
 from crowd.walking.crossing import right_of
 from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import locate
@@ -35,22 +37,23 @@ class Links:
         self._ends = np.array(
             [sheet.floor.flight.corners - sheet.origin for sheet in sheets if sheet.floor.flight]
         ).reshape(-1, 2, 4)
-        self._boarding = np.full((people + 1, BOARDING), NOBODY, dtype=float)
+        self._boarding = spilled((people + 1, BOARDING), float, NOBODY)
         self._totals = np.zeros((len(sheets), 2, TOTALS))
-        self._seconds: list[np.ndarray] = []
+        self._busiest = np.zeros((len(sheets), TALLIES))  # the most in any minute
+        self._so_far = deque([self._busiest], maxlen=MINUTE_S + 1)  # running totals, over the last minute
 
     def record(self, movement: Movement) -> None:
         """Watch one second."""
-        self._seconds.append(np.zeros((len(self._floors), TALLIES)))
-        books = (self._boarding, self._totals, self._seconds[-1])
+        second = np.zeros_like(self._busiest)
+        books = (self._boarding, self._totals, second)
         _follow(movement.people, movement.trail, movement.start_s, self._ground, self._ends, *books)
+        self._so_far.append(self._so_far[-1] + second)
+        self._busiest = np.maximum(self._busiest, self._so_far[-1] - self._so_far[0])
 
     def table(self, cleared: bool) -> pd.DataFrame:
         """Return the rows of links.csv. docs/outputs.md defines the columns."""
-        seconds = np.reshape(self._seconds, (-1, len(self._floors), TALLIES))
-        so_far = np.pad(seconds, ((MINUTE_S, 1), (0, 0), (0, 0))).cumsum(axis=0)
-        minute_s = MINUTE_S if cleared else np.clip(len(seconds), 1, MINUTE_S)  # as on the maps
-        peaks = (so_far[MINUTE_S:] - so_far[:-MINUTE_S]).max(axis=0) / minute_s
+        minute_s = MINUTE_S if cleared else max(len(self._so_far) - 1, 1)  # as on the maps
+        peaks = self._busiest / minute_s
         rows = []
         for floor, totals, peak in zip(self._floors, self._totals, peaks, strict=True):
             flight, standard = floor.flight, self._scenario.standard_on(floor.name)

@@ -25,19 +25,20 @@ def people_table(scenario: Scenario, arrived: np.ndarray, inside: People, time_s
     return pd.DataFrame(
         {
             "id": np.arange(1, len(arrived) + 1),
-            "source": named(arrived["source"], [source.name for source in scenario.sources]),
-            "kind": named(arrived["kind"], list(scenario.all_kinds)),
-            "group": arrived["group"],
-            "exit": named(arrived["exit"], [exit_.name for exit_ in scenario.exits]),
-            "free_speed_m_s": arrived["free_speed"],
-            "start_delay_s": arrived["start_delay_s"],
-            "arrived_s": arrived["arrived_s"],
+            "source": named(arrived["source"].copy(), [source.name for source in scenario.sources]),
+            "kind": named(arrived["kind"].copy(), list(scenario.all_kinds)),
+            "group": arrived["group"].copy(),
+            "exit": named(arrived["exit"].copy(), [exit_.name for exit_ in scenario.exits]),
+            "free_speed_m_s": arrived["free_speed"].copy(),
+            "start_delay_s": arrived["start_delay_s"].copy(),
+            "arrived_s": arrived["arrived_s"].copy(),
             "entered_s": entered_s,
-            "exited_s": arrived["exited_s"],
+            "exited_s": arrived["exited_s"].copy(),
             "wait_s": wait_s,
             "travel_time_s": arrived["exited_s"] - arrived["arrived_s"],
             "delay_s": wait_s + np.maximum(lost_s, 0),
-        }
+        },
+        copy=False,  # pandas would hold the whole table twice
     )
 
 

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from crowd.observe.over_seams import distances_m, with_images
 from crowd.site.layout import Layout
+from crowd.spill import spilled
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
 from crowd.ways.barriers import Barrier
@@ -47,9 +48,8 @@ class Stalls:
 
     def __init__(self, layout: Layout, barriers: list[Barrier], people: int) -> None:
         self._layout, self._barriers = layout, barriers
-        self._anchors = np.full((people + 1, 2), 1e9, dtype=np.float32)
-        self._anchored_s = np.zeros(people + 1, dtype=np.int32)
-        self._since_s = np.zeros(people + 1, dtype=np.int32)
+        self._anchors = spilled((people + 1, 2), np.float32, 1e9)
+        self._anchored_s, self._since_s = spilled((2, people + 1), np.int32)
         self._held_at_s = np.full(len(barriers), -np.inf)
         self._suspected = False  # a stall must show at two checks running
         self.current: Stall | None = None

@@ -9,6 +9,7 @@ import shapely
 
 from crowd.site.layout import Layout
 from crowd.site.raster import polygons
+from crowd.spill import spilled
 from crowd.walking.jit import kernel
 from crowd.walking.state import NOBODY
 
@@ -72,7 +73,7 @@ class Strip:
         for reach, ground, start_m in zip(reaches, grounds, starts_m, strict=False):
             self._lay_cells(reach.line, ground, start_m)
         self.area_m2 = np.bincount(self._cells[self._cells != NOBODY], minlength=slices) * CELL_M**2
-        self._visits = np.zeros((people + 1, VISITS), dtype=np.int16)  # by id: slices, counted from 1
+        self._visits = spilled((people + 1, VISITS), np.int16)  # by id: slices, counted from 1
 
     def tally(self, sample: Sample, out: np.ndarray) -> None:
         """Add a sample to `out`, which has TALLIES for each slice."""

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from crowd.observe.demand import streams_of
 from crowd.observe.over_seams import crossings, with_images
 from crowd.observe.strip import WANT_X, WANT_Y, Reach, Sample, X, Y
 from crowd.site.layout import Layout
@@ -29,12 +30,14 @@ def trace(history: Sequence[Sample], jam: np.ndarray, roster: np.ndarray, layout
 
     It follows those who come and go as most of the jam do, so that it does not turn off at a crossing.
     """
-    stream = np.append(0, 1 + np.unique(roster[["source", "choice"]], return_inverse=True)[1])  # by id
-    follows = stream == np.bincount(stream[history[-1].ids[jam]]).argmax()
-    own = history[-1].table[:, jam[follows[history[-1].ids[jam]]]].astype(float)
+    streams, sizes = np.unique(streams_of(roster, history[-1].ids[jam] - 1), return_counts=True)
+    follows = [streams_of(roster, sample.ids - 1) == streams[sizes.argmax()] for sample in history]
+    own = history[-1].table[:, jam[follows[-1][jam]]].astype(float)
     points = own[[X, Y]].T
     start = points[np.hypot(*(points - middle_of(points, layout)).T).argmin()]
-    table = np.hstack([sample.table[[X, Y, WANT_X, WANT_Y]][:, follows[sample.ids]] for sample in history])
+    table = np.hstack(
+        [sample.table[[X, Y, WANT_X, WANT_Y]][:, rows] for sample, rows in zip(history, follows, strict=True)]
+    )
     (x, y, _), (start_x, start_y, _) = layout.in_plan(*table[:2]), layout.whereabouts(*start)
     table = table[:, np.hypot(x - start_x, y - start_y) < UPSTREAM_M]
     table = table[:, :: table.shape[1] // MOST_POINTS + 1].astype(float)
