@@ -100,7 +100,9 @@ class CrowdModel(mesa.Model):
             world.routing,
         )
         self._stops = Stops(setup, world.layout, world.journeys, world.routing, len(population.roster))
-        self.gates = Gates(setup.gates, world.barriers, world.layout, world.routing, self._walkers)
+        self.gates = Gates(
+            setup.gates, world.barriers, world.layout, world.routing, self._walkers, len(population.roster)
+        )
         self._leads = bool(world.journeys.stops) or world.leads
         self._laps = Laps(world.routing, len(population.roster))
         self._limits = Limits(self.gates)

@@ -17,8 +17,9 @@ class Population:
     def __init__(self, scenario: Scenario, world: World, threads: int) -> None:
         self.scenario, self.layout = scenario, world.layout
         self.roster = draw_roster(scenario)
-        ground = world.grid.ground._replace(permits=spilled(len(self.roster) + 1, np.uint64))
-        self.walkers = Walkers(world.rules, world.coarse.cells, ground, world.routing.ways, threads)
+        self.walkers = Walkers(
+            world.rules, world.coarse.cells, world.grid.ground, world.routing.ways, threads
+        )
         self.sources = Sources(scenario, world.layout, world.journeys, self.roster)
         self.exited = 0
         self._demand_ends_s = demand_ends_s(scenario)

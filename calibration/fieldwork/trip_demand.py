@@ -13,7 +13,7 @@ from crowd.files.table import listed
 from crowd.files.times import DAY_S
 from crowd.files.trips import Trips
 from crowd.scenario.base import MAX_DURATION_S
-from crowd.scenario.schema import MAX_FEATURES
+from crowd.scenario.schema import MAX_SOURCES
 from crowd.scenario.sources import MAX_BATCH, MAX_PEOPLE
 
 BATCHES, RATES = "batches", "rates"
@@ -145,9 +145,9 @@ def _check_size(trips: Trips, frame: pd.DataFrame, first_s: float) -> None:
     pairs = frame.groupby(["origin", "destination"]).ngroups
     if not pairs:
         raise trips.table.error("nobody travels. Check the counts, and any --start and --end.")
-    if pairs > MAX_FEATURES:
+    if pairs > MAX_SOURCES:
         raise trips.table.error(
-            f"people travel between {pairs:,} pairs, and a scenario holds at most {MAX_FEATURES} "
+            f"people travel between {pairs:,} pairs, and a scenario holds at most {MAX_SOURCES:,} "
             "sources. Join neighbouring origins under one name, or leave some out with --ignore NAME."
         )
     if frame[["start_s", "end_s"]].max().max() - first_s > MAX_DURATION_S:

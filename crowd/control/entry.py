@@ -116,9 +116,11 @@ def _is_clear(
 
 
 @inline
-def _list_near(people: People, box: np.ndarray, within_m: float, period_m: float, rows: np.ndarray) -> int:
+def _list_near(
+    people: People, around: np.ndarray, box: np.ndarray, within_m: float, period_m: float, rows: np.ndarray
+) -> int:
     found = 0
-    for i in range(people.size):
+    for i in around:
         x, y = one(people, i).x, one(people, i).y
         if box[1] - within_m < y < box[3] + within_m and (
             period_m > 0 or box[0] - within_m < x < box[2] + within_m
@@ -132,6 +134,7 @@ def _list_near(people: People, box: np.ndarray, within_m: float, period_m: float
 def enter(
     newcomers: People,
     people: People,
+    around: np.ndarray,
     rows: np.ndarray,
     own: Doorway,
     shared: Doorway,
@@ -144,11 +147,12 @@ def enter(
     """Give places to as many newcomers as fit, first come first served, and return how many that is.
 
     Against oncoming people they use `shared`, which takes in any sources beside this one that feed the
-    same stream. `rows` is scratch space: two rows with a number for each of `people`.
+    same stream. `around` has at least those of `people` who are within WATCH_M of it, and `rows` is scratch
+    space: two rows as long as that.
     """
     box = shared.shape.bounds[0]
-    near = rows[0, : _list_near(people, box, NEAR_M, period_m, rows[0])]
-    watched = rows[1, : _list_near(people, box, WATCH_M, period_m, rows[1])]
+    near = rows[0, : _list_near(people, around, box, NEAR_M, period_m, rows[0])]
+    watched = rows[1, : _list_near(people, around, box, WATCH_M, period_m, rows[1])]
     for placed in range(newcomers.size):
         person, before = one(newcomers, placed), one(newcomers, max(placed - 1, 0))
         _try_anywhere(person, own.triangles, step, TRIES, rules, ground, ways)

@@ -96,13 +96,14 @@ def demand_ends_s(scenario: Scenario) -> float:
 
 def draw_roster(scenario: Scenario) -> np.ndarray:
     """Return ENTRY records for all sources, in order of arrival."""
-    parts = [np.zeros(0, dtype=ENTRY)]
+    parts, drawn = [np.zeros(0, dtype=ENTRY)], 0
     for number, source in enumerate(scenario.sources):
         draws = _Draws(scenario, source)
         for part in (draws.at_start(), draws.stream(), draws.batches()):
             part["source"] = number
-            part["group"][part["group"] != NOBODY] += sum(map(len, parts))
+            part["group"][part["group"] != NOBODY] += drawn
             parts.append(part)
+            drawn += len(part)
     roster = np.concatenate(parts)
     parts.clear()
     order = np.lexsort((~roster["at_start"], roster["arrived_s"]))

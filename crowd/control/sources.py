@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from crowd.control import placement
-from crowd.control.entry import Doorway, enter
+from crowd.control.entry import WATCH_M, Doorway, enter
 from crowd.control.roster import count_of
 from crowd.errors import InputError
 from crowd.scenario.base import as_area
@@ -14,6 +14,7 @@ from crowd.scenario.profile import body_of
 from crowd.scenario.schema import Scenario
 from crowd.scenario.sources import Source, kinds_of
 from crowd.site.layout import Layout
+from crowd.site.nearby import Nearby, by_label
 from crowd.site.raster import pack_shapes
 from crowd.spill import spilled_copy
 from crowd.walking.people import People
@@ -71,13 +72,21 @@ class Sources:
             later, np.searchsorted(roster["source"][later], range(1, len(scenario.sources)))
         )
         rooms = journeys.standing_room
-        self._feeding = [number for number, queue in enumerate(self._queues) if len(queue)]
+        self._feeding = np.flatnonzero([len(queue) for queue in self._queues])
+        self._next = np.array([self._head(number) for number in range(len(rooms))])
         self._doorways: dict[tuple[int, ...], Doorway] = {}
         self._last_s = np.full(len(rooms), -np.inf)
         self._beside: list[list[int]] = [[] for _ in rooms]
         for number, other in shapely.STRtree(rooms).query(rooms, "dwithin", TOUCHING_M).T.tolist():
             if _journey(scenario.sources[number]) == _journey(scenario.sources[other]):
                 self._beside[number].append(other)
+        bounds = shapely.bounds(rooms)
+        boxes = np.array(
+            [[*bounds[near, :2].min(axis=0), *bounds[near, 2:].max(axis=0)] for near in self._beside]
+        )
+        if layout.period_m:
+            boxes[:, ::2] = layout.extended.bounds[::2]
+        self._nearby = Nearby(boxes, WATCH_M)
         self._most = [int(MAX_ENTRIES_PER_M2 * room.buffer(0.3).area) + 1 for room in rooms]
         bodies = [body_of(kind, scenario.profile) for kind in scenario.all_kinds.values()]
         self._route_kinds = spilled_copy(roster["kind"])
@@ -134,27 +143,45 @@ class Sources:
     def admit(self, time_s: int, walkers: Walkers) -> list[int]:
         """Let in those who are due and fit, and return their rows in the roster."""
         self.arrived = int(self._arrived_s.searchsorted(np.int32(time_s), side="right"))
-        admitted: list[int] = []
+        if self.arrived == self.entered:
+            return []
         # Sources take turns to go first, in case they share ground.
-        numbers = self._feeding if self.arrived > self.entered else []
-        for turn in range(len(numbers)):
-            number = numbers[(turn + time_s) % len(numbers)]
-            queue = self._queues[number]
-            rows = queue[: min(queue.searchsorted(self.arrived), self._most[number])]
-            if not len(rows):
-                continue
-            newcomers, people = self._people(rows, time_s), walkers.people
-            self._last_s[number] = time_s
-            shared = sorted(n for n in self._beside[number] if self._last_s[n] > time_s - FEEDING_S)
-            where = (self._doorway(number), self._doorway(*shared), time_s * walkers.steps_per_s)
-            world = (self._layout.period_m, walkers.rules, walkers.ground, walkers.ways)
-            placed = enter(newcomers, people, np.empty((2, people.size), dtype=np.int64), *where, *world)
-            walkers.add(newcomers._replace(size=placed))
-            self._roster["entered_s"][rows[:placed]] = time_s
-            self._queues[number] = queue[placed:]
+        is_due, numbers = self._next < self.arrived, np.roll(self._feeding, -time_s)
+        numbers, before = numbers[is_due[numbers]].tolist(), walkers.people
+        queues = [self._queues[number][: self._most[number]] for number in numbers]
+        queues = [queue[: queue.searchsorted(self.arrived)] for queue in queues]
+        due, first = self._people(np.concatenate(queues), time_s), 0
+        sources, others = self._nearby.pairs(before.column("x"), before.column("y"), is_due)
+        near, admitted = by_label(sources), []
+        for number, rows in zip(numbers, queues, strict=True):
+            newcomers = People(due.table[:, first : first + len(rows)].copy(), len(rows))
+            around = np.arange(before.size, walkers.people.size)
+            if number in near:
+                around = np.concatenate([others[near[number]], around])
+            placed = self._enter(number, newcomers, around, time_s, walkers)
+            self._queues[number], first = self._queues[number][placed:], first + len(rows)
+            self._next[number] = self._head(number)
             admitted += rows[:placed].tolist()
+        self._roster["entered_s"][admitted] = time_s
         self.entered += len(admitted)
         return admitted
+
+    def _enter(
+        self, number: int, newcomers: People, around: np.ndarray, time_s: int, walkers: Walkers
+    ) -> int:
+        """Put on the site as many of one source's newcomers as fit among those `around`, and count them."""
+        self._last_s[number] = time_s
+        shared = sorted(n for n in self._beside[number] if self._last_s[n] > time_s - FEEDING_S)
+        where = (self._doorway(number), self._doorway(*shared), time_s * walkers.steps_per_s)
+        world = (self._layout.period_m, walkers.rules, walkers.ground, walkers.ways)
+        scratch = np.empty((2, len(around)), dtype=np.int64)
+        placed = enter(newcomers, walkers.people, around, scratch, *where, *world)
+        walkers.add(newcomers._replace(size=placed))
+        return placed
+
+    def _head(self, number: int) -> int:
+        """Return the row of whoever is next at a source, or a row past the last."""
+        return int(self._queues[number][0]) if len(self._queues[number]) else len(self._roster)
 
     def _doorway(self, *numbers: int) -> Doorway:
         if numbers not in self._doorways:

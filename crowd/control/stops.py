@@ -8,12 +8,13 @@ from scipy.spatial import KDTree
 
 from crowd.control.durations import draw_duration, duration_table, salt_of
 from crowd.control.edges import CHOOSING_M, Edge, bays_along, come_up
-from crowd.control.places import PLACES, find_places
+from crowd.control.places import PLACES, Taken, find_places
 from crowd.scenario.base import as_polyline
 from crowd.scenario.durations import Spread
 from crowd.scenario.features import Waypoint
 from crowd.scenario.schema import Scenario
 from crowd.site.layout import Layout
+from crowd.site.nearby import by_label
 from crowd.site.raster import pack_shapes
 from crowd.spill import spilled
 from crowd.walking.jit import kernel
@@ -28,6 +29,7 @@ from crowd.ways.routing import Routing
 ELBOW_ROOM_M = 0.27  # each person takes a square of their body and this, which lets others edge through
 HALT_M = 2.0  # those who must wait stop when they are this near
 QUEUE_GAP_M = 4.0  # and whoever is within this of the last of them has joined the queue
+HEEDED_M = 100.0  # nobody waits while there is room for all who are this near
 DOOR_M, DOORWAY_M = 6.0, 3.0  # people keep this far from an opening that is narrower than that
 DOORWAY_SHARE = 0.3  # unless it takes more of the stop
 STUCK_EASE, STUCK_PEOPLE = 0.3, 5  # so many leavers, below this share of their speed, hold up those who come
@@ -88,9 +90,8 @@ class Stops:
             step = time_s * walkers.steps_per_s
             if number in self._varied:
                 _vary_stays(people, inside, *self._varied[number], walkers.rules, self._until)
-            find_places(
-                people, inside, self._rooms, step, walkers.rules, walkers.ground, np.empty((PLACES, 4))
-            )
+            scratch = Taken.room_for(len(inside)), np.empty((PLACES, 4))
+            find_places(people, inside, self._rooms, step, walkers.rules, walkers.ground, *scratch)
             if number in self._edges:
                 self._come_up(self._edges[number], walkers, inside, coming, step)
                 continue
@@ -112,11 +113,11 @@ class Stops:
         return bays
 
     def _away_m(self, people: People, coming: np.ndarray) -> np.ndarray:
-        legs, away_m = people.column("leg")[coming], np.empty(len(coming))
-        for number in np.unique(legs):
-            leg, own = self._routing.ways.legs[number], legs == number
-            nodes = people.column("node")[coming[own]] - leg["first_node"]
-            away_m[own] = self._routing.fields[leg["route"]].shortest.times[nodes]
+        legs, nodes = people.column("leg")[coming], people.column("node")[coming]
+        table, away_m = self._routing.ways.legs, np.empty(len(coming))
+        nodes -= table["first_node"][legs]
+        for route, own in by_label(table["route"][legs]).items():
+            away_m[own] = self._routing.fields[route].shortest.times[nodes[own]]
         return away_m
 
     def _come_up(
@@ -133,6 +134,8 @@ class Stops:
     def _hold(self, people: People, coming: np.ndarray, free_m2: float, is_empty: bool) -> None:
         """The nearest go in while there is room, and one always does if nobody is there."""
         away_m = self._away_m(people, coming)
+        if _takes_m2(people, coming[away_m < HEEDED_M]).sum() < free_m2:
+            return
         # Those at the front are all about as near, and go in their order of arrival.
         order = np.lexsort((people.column("id")[coming], np.maximum(away_m, HALT_M)))
         coming, away_m = coming[order], away_m[order]
@@ -160,6 +163,8 @@ def _is_way_out_blocked(people: People, inside: np.ndarray, coming: np.ndarray) 
     leaving, entering = (
         np.column_stack([people.column(axis)[rows] for axis in "xy"]) for rows in (stuck, coming)
     )
+    is_near = (entering > leaving.min(axis=0) - DOORWAY_M) & (entering < leaving.max(axis=0) + DOORWAY_M)
+    entering = entering[is_near[:, 0] & is_near[:, 1]]
     return bool((KDTree(entering).query(leaving)[0] < DOORWAY_M).sum() >= STUCK_PEOPLE)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from crowd.control.gates import Passages
+from crowd.control.gates import Passages, bound_for_gates
 from crowd.control.service.hall import COMING
 from crowd.observe.second import Second
 from crowd.scenario.features import Gate
@@ -62,7 +62,8 @@ class _Tally:
         if self.gate.service_s:
             self.queues[1:] = np.maximum(passed.standing - 1, 0)
             self.queues[0] += self.queues[1:].sum()
-        np.maximum(self.longest, self.queues, out=self.longest)
+        if queue or self.gate.service_s:
+            np.maximum(self.longest, self.queues, out=self.longest)
         if len(passed.ids):
             new = self.passages.add(len(passed.ids))
             new["along_m"], new["wait_s"] = passed.along_m, waited_s[passed.ids]
@@ -106,13 +107,16 @@ class GateWaits:
         if not (second.movement and second.passing):
             return
         people, (ahead, customers, passages) = second.movement.people, second.passing
+        bound = bound_for_gates(people, ahead, customers)
         for number, (tally, passed) in enumerate(zip(self._tallies, passages, strict=True)):
-            standing, ways_m = np.empty(people.size, dtype=np.int8), ahead.way_m
-            if tally.gate.service_s:
-                standing, ways_m = _before_lanes(number, people, ahead, customers)
-            else:
-                _before_line(number, people, ahead.gate, self._books, standing)
-            queue = _add_waits(people, standing, ways_m, second.time_s, self._books, self._metres)
+            queue = 0
+            if (rows := bound.get(number)) is not None:
+                if tally.gate.service_s:
+                    standing, ways_m = _before_lanes(number, people, rows, ahead, customers)
+                else:
+                    standing, ways_m = np.empty(len(rows), dtype=np.int8), ahead.way_m[rows]
+                    _before_line(people, rows, self._books, standing)
+                queue = _add_waits(people, rows, standing, ways_m, second.time_s, self._books, self._metres)
             tally.add(second.time_s, queue, passed, self._books.waited_s, customers)
         _note_losses(people, self._books)
 
@@ -127,43 +131,49 @@ class GateWaits:
 
 
 def _before_lanes(
-    number: int, people: People, ahead: Ahead, customers: np.ndarray
+    number: int, people: People, rows: np.ndarray, ahead: Ahead, customers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return who is HELD before a gate with a service, or FILED at it; and how far from it each is."""
-    seen = customers[people.column("id")]
+    seen = customers[people.column("id")[rows]]
     is_own = seen["gate"] == number
-    is_slow = people.column("ease") < HELD_SHARE * people.column("ground_pace")
-    is_held = is_slow & (is_own | (ahead.gate == number) & (seen["gate"] == NOBODY))
+    is_slow = people.column("ease")[rows] < HELD_SHARE * people.column("ground_pace")[rows]
+    is_held = is_slow & (is_own | (ahead.gate[rows] == number) & (seen["gate"] == NOBODY))
     is_filed = is_own & (seen["stage"] != COMING)
-    ways_m = np.where(is_own & (seen["is_led"] | is_filed), np.maximum(seen["depth"], 0), ahead.way_m)
+    ways_m = np.where(is_own & (seen["is_led"] | is_filed), np.maximum(seen["depth"], 0), ahead.way_m[rows])
     return np.where(is_filed, FILED, is_held * HELD).astype(np.int8), ways_m
 
 
 @kernel
-def _before_line(number: int, people: People, gates: np.ndarray, books: Books, standing: np.ndarray) -> None:
+def _before_line(people: People, rows: np.ndarray, books: Books, standing: np.ndarray) -> None:
     """A queue that has set off, as at a green signal, still leads back to those who stand."""
-    for i in range(people.size):
-        person = one(people, i)
+    for i in range(len(rows)):
+        person = one(people, rows[i])
         is_held = person.lost_s - books.lost_s[person.id] > HELD_SHARE or books.waited_s[person.id] > 0
-        standing[i] = HELD if is_held and gates[i] == number else WALKING
+        standing[i] = HELD if is_held else WALKING
 
 
 @kernel
 def _add_waits(
-    people: People, standing: np.ndarray, ways_m: np.ndarray, time_s: int, books: Books, metres: np.ndarray
+    people: People,
+    rows: np.ndarray,
+    standing: np.ndarray,
+    ways_m: np.ndarray,
+    time_s: int,
+    books: Books,
+    metres: np.ndarray,
 ) -> int:
     """Add this second's loss to all whom no gap parts from the gate. Return how many are in no file."""
     for metre in range(len(metres)):
         metres[metre] = False
-    for i in range(people.size):
+    for i in range(len(rows)):
         if standing[i] != WALKING and ways_m[i] < len(metres):
             metres[int(ways_m[i])] = True
     reach = metre = queue = 0
     while metre < min(reach + QUEUE_GAP_M, len(metres)):
         reach, metre = metre + 1 if metres[metre] else reach, metre + 1
-    for i in range(people.size):
+    for i in range(len(rows)):
         if standing[i] == FILED or (standing[i] == HELD and ways_m[i] < reach):
-            person = one(people, i)
+            person = one(people, rows[i])
             entry, waited_s = books.roster[person.id - 1], books.waited_s[person.id]
             if time_s - entry.entered_s <= FRESH_S:
                 waited_s = max(waited_s, f32(entry.entered_s - entry.arrived_s))

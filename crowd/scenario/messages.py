@@ -36,6 +36,10 @@ def _sentence(model: type[BaseModel], data: Any, finding: Mapping[str, Any]) -> 
         message = "should be a table, such as { key = value }"
     elif finding["type"] == "tuple_type":
         message = "should be a list in [ ], or tables headed with double brackets such as [[exits]]"
+    elif finding["type"] == "too_long" and len(finding["loc"]) == 1:
+        return (
+            f"{key}: there are {len(finding['input']):,}, and the limit is {finding['ctx']['max_length']:,}."
+        )
     given = repr(finding["input"])
     if not isinstance(finding["input"], dict) and len(given) <= MAX_QUOTED:
         key = f"{key} = {given}"

@@ -21,8 +21,9 @@ from crowd.service.standards import Standard, standard_for
 
 MAX_EXTENT_M = 8000.0  # positions are float32 about the centre, which then resolves 0.25 mm
 MIN_PERIOD_M = 5.0
-MAX_GATES = 64  # a person's permits are the bits of one integer
-MAX_FEATURES = 250
+MAX_SOURCES = 5000
+MAX_FEATURES = 1000
+MAX_LINKS = 250
 MAX_STREETS = 16
 MAX_LEVELS = 50
 MAX_CIRCUITS = 16
@@ -100,13 +101,13 @@ class Scenario(Table):
     standard: Annotated[Standard, PlainValidator(_standard), PlainSerializer(_standard_table)]
     site: Site
     levels: Annotated[tuple[Level, ...], Field(max_length=MAX_LEVELS)] = ()
-    links: Annotated[tuple[Link, ...], Field(max_length=MAX_FEATURES)] = ()
+    links: Annotated[tuple[Link, ...], Field(max_length=MAX_LINKS)] = ()
     kinds: Annotated[tuple[Kind, ...], Field(max_length=MAX_FEATURES)] = ()
     exits: Annotated[tuple[Exit, ...], Field(max_length=MAX_FEATURES)] = ()
     waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=MAX_FEATURES)] = ()
     circuits: Annotated[tuple[Circuit, ...], Field(max_length=MAX_CIRCUITS)] = ()
-    sources: Annotated[tuple[Source, ...], Field(max_length=MAX_FEATURES)] = ()
-    gates: Annotated[tuple[Gate, ...], Field(max_length=MAX_GATES)] = ()
+    sources: Annotated[tuple[Source, ...], Field(max_length=MAX_SOURCES)] = ()
+    gates: Annotated[tuple[Gate, ...], Field(max_length=MAX_FEATURES)] = ()
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_FEATURES)] = ()
     observers: Annotated[tuple[Observer, ...], Field(max_length=MAX_FEATURES)] = ()
     streets: Annotated[tuple[Street, ...], Field(max_length=MAX_STREETS)] = ()

@@ -69,7 +69,7 @@ class Grid:
             wall_list=wall_list,
             walls=walls,
             barriers=np.zeros(walls["barrier"].max(initial=0) + 1, dtype=np.uint8),
-            permits=np.zeros(0, dtype=np.uint64),
+            permits=np.zeros(0, dtype=np.int64),
             clearance=self.clearance,
             reach=f32(reach_m),
             pace=np.zeros(0, dtype=np.uint8),

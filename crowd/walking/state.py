@@ -133,6 +133,7 @@ WALL = np.dtype(
     ]
 )
 OPEN, SHUT, METERED, ON_FOOT, BY_CHOICE = range(5)
+PERMIT_SCALE = 1 << 32
 
 
 class Ground(NamedTuple):
@@ -146,7 +147,7 @@ class Ground(NamedTuple):
     wall_list: np.ndarray
     walls: np.ndarray  # WALL segments. A barrier is a wall that can open
     barriers: np.ndarray  # OPEN, SHUT, METERED, or open only to those ON_FOOT, or who go BY_CHOICE
-    permits: np.ndarray  # by person's id, a bit for each metered gate that they may pass
+    permits: np.ndarray  # sorted: a person's id times PERMIT_SCALE, plus a metered gate that they may pass
     clearance: np.ndarray  # each cell's distance from the nearest wall, up to `reach`; negative outside
     reach: f32
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone

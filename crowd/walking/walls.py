@@ -13,6 +13,7 @@ from crowd.walking.state import (
     NOBODY,
     ON_FOOT,
     OPEN,
+    PERMIT_SCALE,
     SHUT,
     STREET_M,
     Ground,
@@ -51,13 +52,22 @@ def _extent(person: Person, nx: float, ny: float, at_corner: bool) -> float:
 
 
 @inline
+def _is_among(permits: np.ndarray, permit: np.int64) -> bool:
+    low, high = 0, len(permits)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if permits[u32(middle)] < permit else (low, middle)
+    return low < len(permits) and permits[u32(low)] == permit
+
+
+@inline
 def _stops(wall: Wall, person: Person, ground: Ground) -> bool:
     if wall.barrier == NOBODY:
         return True
     if wall.one_sided and wall.dx * (person.y - wall.y) > wall.dy * (person.x - wall.x):
         return False
     if ground.barriers[wall.barrier] == METERED:
-        return not (ground.permits[person.id] >> np.uint64(wall.barrier)) & np.uint64(1)
+        return not _is_among(ground.permits, np.int64(person.id) * PERMIT_SCALE + wall.barrier)
     if ground.barriers[wall.barrier] == BY_CHOICE:
         onward = person.want_y * wall.dx - person.want_x * wall.dy
         return onward * math.sqrt(wall.per_length2) < INTENT

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowd.site.nearby import Squares, span_at, squares_of
 from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
@@ -12,6 +13,7 @@ from crowd.ways.marching import Front, next_corner
 from crowd.ways.routing import Routing
 
 ASIDE_M = 0.002
+LONGEST_EDGE = 4  # of a mesh, in its sides
 DODGE_M = 6.0  # a way that comes back through a gate this soon only dodges the crowd beyond it
 
 
@@ -32,8 +34,10 @@ class GatesAhead:
         # Nodes lie exactly on a line along a seam. This puts them on the same side of it on both sheets.
         dx, dy = (self._lines[:, 2:] - self._lines[:, :2]).T
         self._lines += (np.array([dy, -dx, dy, -dx]) * ASIDE_M / np.hypot(dx, dy)).T
+        side_m = max(field.terrain.mesh.side_m for field in routing.fields)
+        self._squares = squares_of(self._lines, LONGEST_EDGE * side_m)
         shape = routing.ways.passed.shape if len(lines) else (0, 0)
-        self._passages, self._way_m = np.zeros(shape, dtype=np.int8), np.zeros(shape, dtype=f32)
+        self._passages, self._way_m = np.zeros(shape, dtype=np.int16), np.zeros(shape, dtype=f32)
         self._followed: list[Front | None] = [None] * len(routing.fields)
 
     def of(self, people: People) -> Ahead:
@@ -46,13 +50,14 @@ class GatesAhead:
                     field.front,
                     *corners,
                     self._lines,
+                    self._squares,
                     self._gates,
                     self._passages[number],
                     self._way_m[number],
                     np.empty_like(self._passages[number]),
                 )
         ahead = Ahead(
-            np.empty(people.size, np.int8), np.empty(people.size, np.int8), np.empty(people.size, f32)
+            np.empty(people.size, np.int16), np.empty(people.size, np.int8), np.empty(people.size, f32)
         )
         _look_up(people, self._routing.ways.legs, self._passages, self._way_m, *ahead)
         return ahead
@@ -81,6 +86,7 @@ def _follow(
     corners: np.ndarray,
     at: np.ndarray,
     lines: np.ndarray,
+    squares: Squares,
     gates: np.ndarray,
     passages: np.ndarray,
     way_m: np.ndarray,
@@ -101,7 +107,8 @@ def _follow(
         step_m = np.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
         passages[node], way_m[node] = passages[u32(corners[onward])], way_m[u32(corners[onward])] + step_m
         later[node] = later[u32(corners[onward])]
-        for line in range(len(lines)):
+        first, last = span_at(squares, x, y)
+        for line in squares.listed[first:last]:
             # A way that runs along a gate may lean on a node behind it, though it does not go there.
             before = right_of(lines[line], x, y)
             after = right_of(lines[line], x + front.directions[node, 0], y + front.directions[node, 1])

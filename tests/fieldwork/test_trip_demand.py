@@ -123,7 +123,7 @@ def test_times_after_midnight_reach_the_scenario(times, cli, saved, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("From,To,Count | " + " | ".join(f"c{n},x,5" for n in range(251)), "251 pairs.*250 sources"),
+        ("From,To,Count | " + " | ".join(f"c{n},x,5" for n in range(5001)), "5,001 pairs.*5,000 sources"),
         ("From,To,Time,Count | A,x,2025-06-01 06:00,5 | A,x,2025-06-19 06:00,5", "7 days"),
         ("From,To,Time,Count | A,x,06:00,0", "nobody travels"),
         ("From,To,Time,Count | A,x,06:00,5 | B,,06:00,5", "row 3.*needs its destination"),

@@ -61,19 +61,21 @@ class Service:
         self,
         time_s: int,
         walkers: Walkers,
+        rows: np.ndarray,
         ahead: Ahead,
         customers: np.ndarray,
         allowance: int,
         is_shut: bool,
-    ) -> None:
-        """Serve and line up those who are bound for the gate, and let through at most `allowance`."""
-        hall, people = self._hall, walkers.people
-        ids, is_bound = people.column("id"), ahead.gate == hall.number
-        gates = customers["gate"][ids]
-        rows = np.flatnonzero(
-            (gates == hall.number) | (is_bound & (ahead.way_m < CHOOSING_M) & (gates == NOBODY))
-        )
-        sides = np.where(is_bound[rows], ahead.side[rows], NOBODY)
+    ) -> np.ndarray:
+        """Serve and line up those who are bound for the gate. Return at most `allowance` ids to let pass.
+
+        `rows` has, in order, all who are its customers or have it ahead.
+        """
+        hall, people, ids = self._hall, walkers.people, walkers.people.column("id")
+        gates = customers["gate"][ids[rows]]
+        is_new = (ahead.gate[rows] == hall.number) & (ahead.way_m[rows] < CHOOSING_M) & (gates == NOBODY)
+        rows = rows[(gates == hall.number) | is_new]
+        sides = np.where(ahead.gate[rows] == hall.number, ahead.side[rows], NOBODY)
         take_stock(people, rows, sides, hall, customers, walkers.rules.seed, is_shut)
         present = customers[ids[rows]]
         # Under a cap on the whole gate, the lane that has gone longest without a turn has the next.
@@ -84,7 +86,7 @@ class Service:
         self._share_lanes(time_s, np.bincount(present["side"][order], minlength=2))
         if is_shut:
             hall.lanes["free_s"] = time_s + 1
-        serve(people, filed, hall, customers, time_s, allowance, walkers.ground.permits)
+        serve(people, filed, hall, customers, time_s, allowance, permitted := np.zeros(len(filed), np.bool_))
         walk_s = behind_s = 0.0
         if len(coming):
             time_the_ways(people, coming, hall, customers, times_s := np.empty(len(coming)))
@@ -94,6 +96,7 @@ class Service:
             walk_s = chosen["due_s"].max(initial=time_s, where=chosen["lane"] != NOBODY) - time_s
             behind_s = np.count_nonzero(chosen["lane"] == NOBODY) * self._mean_s / len(hall.lanes)
         self.wait_s = max(hall.lanes["busy_s"].min() - time_s - walk_s, 0) + behind_s + self._mean_s
+        return ids[filed[permitted]]
 
     def _share_lanes(self, time_s: int, wanting: np.ndarray) -> None:
         """Where people come from both sides, each keeps to its share of the lanes, on its right."""

@@ -108,14 +108,17 @@ def serve(
     customers: np.ndarray,
     time_s: int,
     allowance: int,
-    permits: np.ndarray,
+    permitted: np.ndarray,
 ) -> None:
-    """Let through up to `allowance` whose service is over, and move the files up. `rows` go front to back."""
+    """Let through up to `allowance` whose service is over, and move the files up.
+
+    `rows` go front to back, and `permitted` marks those of them who may cross.
+    """
     for lane in hall.lanes:
         lane.side, lane.passing, lane.standing = NOBODY, 0, 0
         lane.tail, lane.end, lane.busy_s = 0, DESK_M, lane.free_s
-    for row in rows:
-        person = one(people, row)
+    for entry in range(len(rows)):
+        person = one(people, rows[entry])
         me = customers[person.id]
         lane, desk = hall.lanes[me.lane], DESK_M + person.half_depth
         lane.side = me.side
@@ -131,7 +134,6 @@ def serve(
             _stand_in_file(hall, me, person, lane)
             continue
         is_before = me.depth > 0
-        if allowance > 0 and is_before:
-            permits[person.id] |= np.uint64(1) << np.uint64(hall.number)
+        permitted[entry] = allowance > 0 and is_before
         lane.passing, allowance = lane.passing + is_before, allowance - is_before
         lead_along(person, *towards(hall, me, lane.centre, me.depth - 1.5))

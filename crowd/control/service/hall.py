@@ -20,7 +20,7 @@ IN_PLACE_M = 0.25
 COMING, IN_FILE, SERVED = range(3)
 CUSTOMER = np.dtype(
     [
-        ("gate", np.int8),  # or NOBODY
+        ("gate", np.int16),  # or NOBODY
         ("side", np.int8),
         ("stage", np.int8),
         ("is_led", np.bool_),  # they have seen the lanes, and keep to this gate while it is open

@@ -7,7 +7,7 @@ import shapely
 from shapely import Geometry
 
 from crowd.scenario.base import GROUND
-from crowd.scenario.schema import MAX_FEATURES, MAX_LEVELS
+from crowd.scenario.schema import MAX_LEVELS, MAX_LINKS
 from crowd.site.plans.blocks import Block
 from crowd.site.plans.levels import Obstacles, crossings_of, hairlines, main_level, open_floors
 from crowd.site.plans.options import PlanOptions
@@ -123,10 +123,10 @@ def _given_up(floor: Floor, line: Geometry, width_m: float) -> Geometry:
 
 def _report(builder: Builder) -> None:
     draft = builder.draft
-    if len(draft.levels) > MAX_LEVELS or len(draft.links) > MAX_FEATURES:
+    if len(draft.levels) > MAX_LEVELS or len(draft.links) > MAX_LINKS:
         raise draft.refuse(
             f"it has {len(draft.levels)} levels and landings and {len(draft.links)} links, and a "
-            f"scenario may have {MAX_LEVELS} and {MAX_FEATURES}. Set a smaller site.plan.crop."
+            f"scenario may have {MAX_LEVELS} and {MAX_LINKS}. Set a smaller site.plan.crop."
         )
     narrowed = [
         slope.flights[0]
