@@ -8,40 +8,18 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
-from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
 from crowd.errors import InputError
+from crowd.files.code import DATA_SUFFIXES, file_digest, files_in, library_versions
 
 PACKAGES = ("crowd", "calibration", "experiments")
-LIBRARIES = ("llvmlite", "mesa", "numba", "numpy", "pandas", "pydantic", "scipy", "shapely")
-DATA_SUFFIXES = (".toml", ".csv")
-NOT_SHIPPED = ("__pycache__", "out")  # folders that appear in a checkout with use
 MOST_NAMED = 5
 
 
 class OtherCodeError(InputError):
     """A worker's code is not that of the command which sent it the task."""
-
-
-def file_digest(path: Path) -> str:
-    """Return a digest of a file, whatever its line ends."""
-    try:
-        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
-    except OSError:
-        return "unreadable"
-
-
-def files_in(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
-    """Yield a package's files of some kinds, in order."""
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.name in NOT_SHIPPED:
-            continue
-        if path.suffix in suffixes:
-            yield path
-        elif path.is_dir() and not path.is_symlink():
-            yield from files_in(path, suffixes)
 
 
 def _our_files() -> Iterator[tuple[str, Path]]:
@@ -65,8 +43,7 @@ _UNCHECKED = {
 @cache
 def manifest() -> dict[str, str]:
     """Return the versions of Python and the libraries that decide results, and each of our files' digests."""
-    libraries = {name: metadata.version(name) for name in LIBRARIES}
-    return {"Python": "{}.{}".format(*sys.version_info)} | libraries | _DIGESTS
+    return library_versions() | _DIGESTS
 
 
 @cache

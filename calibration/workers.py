@@ -46,6 +46,8 @@ class Failure:
 class Pool(Protocol):
     """Workers. Make one with `open_pool`, and use it for one `map` at a time."""
 
+    is_local: bool  # whether they see this machine's disk
+
     def map(
         self, function: Callable[[Task], Value], tasks: Iterable[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:
@@ -122,6 +124,8 @@ def _failure(error: BaseException) -> Failure:
 
 
 class _ThisProcess:
+    is_local = True
+
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         return ((n, _from_here(_attempt(partial(function, task)))) for n, task in enumerate(tasks))
 
@@ -131,6 +135,8 @@ class _ThisProcess:
 
 class _Processes:
     """Each worker has its own pipe. In the standard pools, one killed worker breaks or hangs them all."""
+
+    is_local = True
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -212,6 +218,8 @@ def _die_with_parent() -> None:
 
 
 class _Cluster:
+    is_local = False
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client

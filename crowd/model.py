@@ -45,6 +45,12 @@ def _is_wanted(record: logging.LogRecord) -> bool:
 logging.getLogger("MESA.mesa.model").addFilter(_is_wanted)
 
 
+def require_threads(threads: int) -> None:
+    """Refuse a number of threads that cannot be used."""
+    if not 1 <= threads <= MAX_THREADS:
+        raise InputError(f"threads = {threads}: give a number from 1 to {MAX_THREADS}.")
+
+
 class Control(Protocol):
     """Acts on a running model: sets a gate's `per_min` or `held`, or a pedestrian's free speed."""
 
@@ -82,8 +88,7 @@ class CrowdModel(mesa.Model):
         controls: Iterable[Control] = (),
         watchers: Iterable[Watcher] = (),
     ) -> None:
-        if not 1 <= threads <= MAX_THREADS:
-            raise InputError(f"threads = {threads}: give a number from 1 to {MAX_THREADS}.")
+        require_threads(threads)
         self.setup = setup = load_scenario(scenario, None if seed is None else {"seed": seed})
         super().__init__(rng=setup.seed)
         self.time_s = 0

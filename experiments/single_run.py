@@ -1,16 +1,17 @@
 """One run with its report and clip, as `crowd run` makes them."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from crowd import runner
+from crowd.checkpoints.keeper import Checkpoints, interval_s
 from crowd.errors import CrowdError
 from crowd.files.atomic import staging
 from crowd.model import Control, Watcher
 from crowd.result import Result, stale_files
+from crowd.runner import Progress, Run
 from crowd.scenario.load import ScenarioSource
 from experiments.report.replay.clip import FORMATS, Clip, ClipRecorder
 from experiments.report.replay.recorder import Recorder
@@ -25,9 +26,10 @@ def run(
     threads: int = 1,
     report: bool = True,
     clip: Clip | None = None,
-    progress: Callable[[float, float], None] | None = None,
+    progress: Progress | None = None,
     controls: Iterable[Control] = (),
     watchers: Iterable[Watcher] = (),
+    checkpoint_every_s: float | None = None,
 ) -> Result:
     """Do what `crowd.run` does, and also write report.html with its replay, figures/ and any clip.
 
@@ -37,16 +39,12 @@ def run(
     camera = ClipRecorder(clip) if clip else None
     stale = (*stale_files(Path(out)), *(f"clip.{suffix}" for suffix in FORMATS))
     failure = None
-    with _leaving_no_empty_folder(Path(out)), staging(Path(out), stale) as scratch:
-        result = runner.run(
-            scenario,
-            changes,
-            seed=seed,
-            out=scratch,
-            threads=threads,
-            progress=progress,
-            controls=controls,
-            watchers=[*watchers, *(each for each in (recorder, camera) if each)],
+    controls, watchers = list(controls), list(watchers)
+    checkpoints = Checkpoints(Path(out), interval_s(checkpoint_every_s, [*controls, *watchers]))
+    watchers += [each for each in (recorder, camera) if each]
+    with _leaving_no_empty_folder(Path(out)), checkpoints, staging(Path(out), stale) as scratch:
+        result = Run(checkpoints, scenario, changes, seed, threads, controls, watchers).finish(
+            scratch, progress
         )
         try:
             _draw(result, scratch, recorder, camera)

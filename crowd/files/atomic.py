@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crowd.errors import InputError
+from crowd.files.locks import holding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,23 +50,35 @@ def staging(folder: Path, stale: tuple[str, ...] = ()) -> Iterator[Path]:
     Files in `folder` that match a glob in `stale` and were not written again are then removed,
     so that one folder never mixes two results. Other files there are left alone, and `figures/*` takes
     only what the earlier report.html showed, since any other picture is the user's own.
+    The scratch folder of a process that was killed is removed.
     """
     scratch = output_folder(folder) / f".partial-{uuid.uuid4().hex[:12]}"
-    scratch.mkdir()
-    try:
-        yield scratch
-        fresh = {file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file()}
-        shown = _figures_in(folder / "report.html")
-        for name in sorted(fresh):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / name).replace(folder / name)
-        for pattern in stale:
-            for old in folder.glob(pattern):
-                ours = not pattern.startswith("figures/*") or old.stem in shown
-                if ours and old.is_file() and old.relative_to(folder) not in fresh:
-                    old.unlink()
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    for lock in folder.glob(".partial-*.lock"):
+        if lock.with_suffix("").is_dir():  # its maker had the lock by then
+            with holding(lock) as was_killed:
+                if was_killed:
+                    shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
+    with holding(scratch.with_suffix(".lock")):
+        scratch.mkdir()
+        try:
+            yield scratch
+            with holding(folder / ".moving.lock", wait=True):
+                _move_in(scratch, folder, stale)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_in(scratch: Path, folder: Path, stale: tuple[str, ...]) -> None:
+    fresh = {file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file()}
+    shown = _figures_in(folder / "report.html")
+    for name in sorted(fresh):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / name).replace(folder / name)
+    for pattern in stale:
+        for old in folder.glob(pattern):
+            ours = not pattern.startswith("figures/*") or old.stem in shown
+            if ours and old.is_file() and old.relative_to(folder) not in fresh:
+                old.unlink()
 
 
 def _figures_in(report: Path) -> set[str]:

@@ -62,11 +62,12 @@ class Instruments:
         self._crowding = 0
         self._trajectories: TrajectoryFile | None = None
 
-    def write_trajectories(self, path: Path) -> "TrajectoryFile":
-        """Stream trajectories to `path` from now on. The caller closes the file."""
+    def write_trajectories(self, path: Path, parts: list[Path]) -> "TrajectoryFile":
+        """Stream trajectories to `path` from now on, after any earlier `parts`. The caller finishes it."""
         from crowd.observe.trajectory_file import TrajectoryFile  # few runs need pyarrow this early
 
-        self._trajectories = TrajectoryFile(path, self._scenario, self._layout)
+        self._trajectories = self._trajectories or TrajectoryFile(self._scenario, self._layout)
+        self._trajectories.begin(path, parts)
         return self._trajectories
 
     def record(self, second: Second) -> None:

@@ -32,9 +32,13 @@ COLUMNS = {
 
 
 class TrajectoryFile:
-    """A row for each person in each frame, from entering to just before leaving."""
+    """A row for each person in each frame, from entering to just before leaving.
 
-    def __init__(self, path: Path, scenario: Scenario, layout: Layout) -> None:
+    A Parquet file cannot be taken up again, so each checkpoint ends a part, and the parts are joined at the
+    end. Groups of rows end where they would have anyway, which makes the file the same to the byte.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
         fps = scenario.output.trajectory_fps
         about: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -46,12 +50,14 @@ class TrajectoryFile:
         if layout.has_levels:
             about["levels"] = {name: _about_level(layout, number) for number, name in enumerate(layout.names)}
         self._schema = pa.schema(COLUMNS, metadata={"crowd": json.dumps(about)})
-        self._writer = pq.ParquetWriter(
-            path, self._schema, use_dictionary=["half_width", "half_depth", "level"]
-        )
+        self._writer: pq.ParquetWriter | None = None
         self._fps, self._layout = fps, layout
         self._frames: list[list[np.ndarray]] = []
         self._rows = 0
+
+    def begin(self, path: Path, parts: list[Path]) -> None:
+        """Write to `path` from now on. The list of `parts` is shared with the caller, who may move them."""
+        self._path, self._parts = path, parts
 
     def record(self, movement: Movement, is_last: bool) -> None:
         """Add the frames of one second. Its end belongs to the next second, which may bring more people."""
@@ -75,10 +81,37 @@ class TrajectoryFile:
             if self._rows >= ROWS_PER_GROUP or len(self._frames) >= FRAMES_PER_GROUP:
                 self._flush()
 
-    def close(self) -> None:
-        """Finish the file."""
+    def end_part(self) -> None:
+        """Make a part of the groups that have been written since the last."""
+        if self._writer:
+            self.close()
+            self._parts.append(self._path.replace(self._path.with_suffix(f".{len(self._parts)}")))
+
+    def finish(self) -> None:
+        """Write the whole file."""
         self._flush()
-        self._writer.close()
+        if self._parts:
+            self.end_part()
+        writer = self._open()
+        for part in self._parts:
+            with pq.ParquetFile(part) as file:
+                for group in range(file.num_row_groups):
+                    writer.write_table(file.read_row_group(group).combine_chunks())
+            if part.parent == self._path.parent:
+                part.unlink()
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the file, finished or not."""
+        if self._writer:
+            self._writer.close()
+        self._writer = None
+
+    def _open(self) -> pq.ParquetWriter:
+        self._writer = self._writer or pq.ParquetWriter(
+            self._path, self._schema, use_dictionary=["half_width", "half_depth", "level"]
+        )
+        return self._writer
 
     def _state_at(self, trail: np.ndarray, moment: float, rows: np.ndarray) -> np.ndarray:
         step, part = int(moment), moment % 1
@@ -101,7 +134,7 @@ class TrajectoryFile:
         if self._rows:
             columns = [np.concatenate(column) for column in zip(*self._frames, strict=True)]
             columns[-1] = pa.array(self._layout.names).take(columns[-1])
-            self._writer.write_table(pa.table(columns, names=list(COLUMNS)).cast(self._schema))
+            self._open().write_table(pa.table(columns, names=list(COLUMNS)).cast(self._schema))
         self._frames, self._rows = [], 0
 
 

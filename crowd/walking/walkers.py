@@ -31,6 +31,12 @@ class Movement(NamedTuple):
     trail: np.ndarray
 
 
+class _Pool(ThreadPoolExecutor):
+    def __reduce__(self) -> tuple[type, tuple]:
+        """A checkpoint holds no threads. Whoever loads it calls `use_threads`."""
+        return type(None), ()
+
+
 class Walkers:
     """The people on the site. The order of `people` changes every second."""
 
@@ -40,10 +46,14 @@ class Walkers:
     def __init__(self, rules: Rules, cells: Cells, ground: Ground, ways: Ways, threads: int = 1) -> None:
         self.rules, self.cells, self.ground, self.ways = rules, cells, ground, ways
         self.steps_per_s = round(1 / float(rules.dt))
-        self.threads = threads
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self.use_threads(threads)
         self.people = People.blank(0)
         self._reserve(64)
+
+    def use_threads(self, threads: int) -> None:
+        """Share the work between this many threads from now on."""
+        self.threads = threads
+        self._pool = _Pool(threads - 1) if threads > 1 else None
 
     def add(self, newcomers: People) -> None:
         """Put people on the site."""

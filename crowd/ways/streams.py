@@ -37,6 +37,10 @@ class Channel:
         self._matrix = mesh.matrix(pairs)[self._free][:, self._free]
         self._solvers: dict[float, SuperLU] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        """A solver cannot be pickled, and is made again when it is needed."""
+        return vars(self) | {"_solvers": {}}
+
     def flow(self, front: Front, people: np.ndarray, crossing: np.ndarray) -> np.ndarray:
         """Return how many of the people at each node will pass each metre at each other node, as a vector.
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -89,24 +90,33 @@ def objection_to(job: Job) -> str | None:
     return None
 
 
-def simulate(job: Job) -> Outcome:
-    """Run a job, unless its controls turn out to have loaded other code than was meant."""
+def simulate(job: Job, runs: Path | None = None) -> Outcome:
+    """Run a job, unless its controls turn out to have loaded other code than was meant.
+
+    A long one keeps checkpoints in the folder of `runs`, unless it has controls or a referee.
+    """
     try:
-        return _outcome(job)
+        return _outcome(job, runs)
     finally:
         require_same_modules(job.modules)
 
 
-def _outcome(job: Job) -> Outcome:
-    from crowd.control.roster import expected_people
+def _result(job: Job, runs: Path | None) -> tuple["Result", dict[str, Any] | None]:
+    from crowd.checkpoints.keeper import Checkpoints, interval_s
     from crowd.model import CrowdModel
+    from crowd.runner import Run
 
-    model = CrowdModel(job.scenario, controls=[control.build() for control in job.controls])
+    controls = [control.build() for control in job.controls]
     if job.referee:
-        result, breach = job.referee.run(model)
-    else:
-        model.run_model()
-        result, breach = model.result(), None
+        return job.referee.run(CrowdModel(job.scenario, controls=controls))
+    with Checkpoints(runs, interval_s(None, controls), is_shared=True) as checkpoints:
+        return Run(checkpoints, job.scenario, controls=controls).finish(), None
+
+
+def _outcome(job: Job, runs: Path | None) -> Outcome:
+    from crowd.control.roster import expected_people
+
+    result, breach = _result(job, runs)
     people, end_s = result.people, result.summary["simulated_s"]
     spent_s = people["exited_s"].fillna(end_s) - people["arrived_s"]
     exited = result.timeline["exited"].to_numpy()

@@ -12,7 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from calibration.provenance import LIBRARIES, PACKAGES, file_digest, files_in, require_same
+from calibration.provenance import PACKAGES, require_same
+from crowd.files.code import LIBRARIES, file_digest, files_in
 from experiments.batch.interventions.custom import Recipe
 
 INSTALLED_IN = {"site-packages", "dist-packages"}

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,8 @@ class Store:
                     started.append(job.key)
                     yield job
 
-        for index, outcome in pool.map(simulate, missing()):
+        run = partial(simulate, runs=self.folder) if pool.is_local else simulate
+        for index, outcome in pool.map(run, missing()):
             if isinstance(outcome, Failure):
                 self._failures[started[index]] = outcome
             else:

@@ -29,6 +29,14 @@ def command(
         str | None, typer.Option(metavar=BOX, help="Show only this part, in metres.")
     ] = None,
     clip_level: Annotated[str | None, typer.Option(metavar="NAME", help="Show only this level.")] = None,
+    checkpoint_every_s: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Wall-clock time between the checkpoints from which the same command resumes. "
+            "0 for none. [default: 180]",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Folder for the results. [default: out/SCENARIO]")
     ] = None,
@@ -58,6 +66,7 @@ def command(
             report=not no_report,
             clip=wanted,
             progress=progress,
+            checkpoint_every_s=checkpoint_every_s,
         )
     print_result(result, out)
 
