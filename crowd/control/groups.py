@@ -54,7 +54,7 @@ class Groups:
         groups, member_of, sizes = np.unique(group_of, return_inverse=True, return_counts=True)
         legs = self._routing.ways.legs[list(options)]
         fields, nodes = (
-            [self._routing.fields[route] for route in legs["route"]],
+            [self._routing.whole_fields[route] for route in legs["route"]],
             nodes - legs["first_node"][0],
         )
         times = np.array([np.bincount(member_of, field.time_from(nodes)) / sizes for field in fields])

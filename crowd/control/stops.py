@@ -109,7 +109,7 @@ class Stops:
         bays = bays_along(f"waypoints.{waypoint.name}", edge, floor, layout.place(edge))
         field = self._routing.fields[ways.legs[ways.legs["next"][legs][0]]["route"]]
         nodes = KDTree(field.terrain.mesh.points).query(np.column_stack([bays["x"], bays["y"]]))[1]
-        bays["onward_m"] = np.minimum(field.shortest.times[nodes], 1e6)
+        bays["onward_m"] = np.minimum(field.distance_from(nodes), 1e6)
         return bays
 
     def _away_m(self, people: People, coming: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ class Stops:
         table, away_m = self._routing.ways.legs, np.empty(len(coming))
         nodes -= table["first_node"][legs]
         for route, own in by_label(table["route"][legs]).items():
-            away_m[own] = self._routing.fields[route].shortest.times[nodes[own]]
+            away_m[own] = self._routing.fields[route].distance_from(nodes[own])
         return away_m
 
     def _come_up(

@@ -25,8 +25,8 @@ TAIL_TO_TAIL = 1.6  # the difference of unit directions where a street empties t
 def way_faults(scenario: Scenario, world: World) -> Iterator[str]:
     """Yield a sentence for each."""
     journeys, sentences = world.journeys, []
-    for field, starts in zip(world.routing.fields, journeys.starts, strict=True):
-        for key, start in starts:
+    for number, field in world.routing.whole_fields.items():
+        for key, start in journeys.starts[number]:
             if (place := _turning_back(field, start)) is not None:
                 sentences.append(
                     f"{key}: people turn back at {journeys.goals[field.route.goals[0]].label}, at "

@@ -9,7 +9,7 @@ from scipy.sparse import diags_array
 from scipy.sparse.linalg import spsolve
 
 from crowd.site.rings import Ring
-from crowd.walking.state import HEADING_SCALE, Ways
+from crowd.walking.state import HEADING_SCALE
 from crowd.ways.crowding import Survey
 from crowd.ways.field import NO_WAITS, Field
 from crowd.ways.journeys import Goal, Route
@@ -41,15 +41,15 @@ class Circling(Field):
 
     def __init__(
         self,
-        number: int,
         route: Route,
         goals: list[Goal],
+        goal_open: np.ndarray,
         terrain: Terrain,
-        ways: Ways,
+        tables: tuple[np.ndarray, np.ndarray],
         ring: Ring,
         body_m2: float,
     ) -> None:
-        super().__init__(number, route, goals, terrain, ways)
+        super().__init__(route, goals, goal_open, terrain, tables)
         mesh, track = terrain.mesh, goals[route.goals[0]].area
         self.ring, self._body_m2 = ring, body_m2
         self.in_ring = np.zeros(mesh.size, dtype=np.bool_)
@@ -105,7 +105,7 @@ class Circling(Field):
             :, None
         ]
         heading = _unit(heading * (1 - outside) + self.shortest.directions[near] * outside)
-        self._headings[near] = np.rint(heading * HEADING_SCALE)
+        self.headings[near] = np.rint(heading * HEADING_SCALE)
 
     def _stream(self, waits_s: np.ndarray) -> np.ndarray:
         """Return the gradient of the head at each node, in laps for each metre."""

@@ -1,11 +1,13 @@
 """What links add to the cost of a route."""
 
+from copy import copy
+
 import numpy as np
 
 from crowd.site.layout import Layout
 from crowd.site.slopes import paces
 from crowd.ways.marching import Front
-from crowd.ways.mesh import Mesh
+from crowd.ways.mesh import Mesh, places_in
 
 
 class Climbs:
@@ -31,6 +33,15 @@ class Climbs:
 
     def __len__(self) -> int:
         return len(self._flights)
+
+    def part(self, mesh: Mesh, nodes: np.ndarray, triangles: np.ndarray) -> "Climbs":
+        """Return the links on a part of the mesh, which has these nodes and triangles."""
+        part, within = copy(self), [places_in(triangles, own) for own in self._triangles]
+        kept = [number for number, own in enumerate(within) if len(own)]
+        part._mesh, part.one_way_ends = mesh, places_in(nodes, self.one_way_ends)
+        part._flights, part._paces = [self._flights[n] for n in kept], [self._paces[n] for n in kept]
+        part._triangles = [within[number] for number in kept]
+        return part
 
     def mark_one_ways(self, terrain: np.ndarray) -> None:
         """Bar routes against the links that lead one way."""

@@ -52,6 +52,10 @@ class Survey(NamedTuple):
     beside_queue: np.ndarray
     trouble: np.ndarray
 
+    def at(self, nodes: np.ndarray) -> "Survey":
+        """Return the survey at some nodes."""
+        return Survey(*(each.take(nodes, -1) for each in self))
+
 
 class Crowding:
     """The people seen lately. They are mapped on the first mesh, which is that of the slimmest body.
@@ -109,7 +113,7 @@ class Crowding:
         survey = Survey(
             density, costs, means[2:4], self._about(density, *HEEDED_PER_M2), crossing, beside_queue, trouble
         )
-        return [survey, *(Survey(*(each.take(nodes, -1) for each in survey)) for nodes in self._nearest)]
+        return [survey, *map(survey.at, self._nearest)]
 
     def people(self, route: int, nodes: int) -> np.ndarray:
         """Return the mean number of a route's walkers at each node of its own mesh."""

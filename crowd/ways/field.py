@@ -1,10 +1,11 @@
 """One route's field of directions."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from crowd.walking.state import NOBODY, Ways, f32
+from crowd.walking.state import NOBODY, f32
 from crowd.ways.crowding import Survey
 from crowd.ways.headings import heed_of, runs_straight, set_headings
 from crowd.ways.journeys import Goal, Route
@@ -25,22 +26,34 @@ UNHEEDED_COST = 0.15  # a crowd that adds less than this to every metre is not w
 class Field:
     """The way to a route's goals from every node of its mesh.
 
+    Args:
+        tables: Its headings and the nodes that count as passing, if the kernels are to read them.
+
     Attributes:
         front: The quickest ways at the last revision.
         shortest: The same on the empty site, with everything open.
         following: For a waypoint that people pass by, the field of the next leg.
         runs_on: Likewise, the nodes before it from which that leg sets out much the same way.
+        unwalked: For a trunk, the nodes near its goal, at which nobody follows it.
     """
 
-    def __init__(self, number: int, route: Route, goals: list[Goal], terrain: Terrain, ways: Ways) -> None:
-        self.route, self.terrain, self._goals, self._goal_open = route, terrain, goals, ways.goal_open
+    def __init__(
+        self,
+        route: Route,
+        goals: list[Goal],
+        goal_open: np.ndarray,
+        terrain: Terrain,
+        tables: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.route, self.terrain, self._goals, self._goal_open = route, terrain, goals, goal_open
         size = terrain.mesh.size
-        self._headings, self._passed = ways.headings[number, :size], ways.passed[number, :size]
+        self.headings, self._passed = tables or (np.zeros((size, 2), np.int8), np.zeros(size, np.bool_))
         self._exits = {goals[goal].exit for goal in route.goals} - {NOBODY}
         self.following: Field | None = None
         self.passing: Passing | None = None
         self._flow: np.ndarray | None = None
         self._behind, self.runs_on = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.bool_)
+        self.unwalked = np.zeros(0, dtype=np.int64)
         self._oncoming = Oncoming(terrain.mesh)
         self._leaving: Leaving | None = None
         self._against: np.ndarray | None = None
@@ -50,6 +63,10 @@ class Field:
         if len(self._onward):  # up and down cost differently, and the first march shows which each link is
             self._onward = terrain.climbs.taken_onward(self.shortest)
             self._start()
+
+    def make_trunk(self, within_m: float) -> None:
+        """Have nobody follow it this near its goal. Its stream passes exits by, so trunks share a solver."""
+        self._ends, self.unwalked = self._ends[:0], np.flatnonzero(self.shortest.times < within_m)
 
     def lead_out_of(self, leaving: Leaving) -> None:
         """Make people leave a circuit with its stream."""
@@ -76,6 +93,15 @@ class Field:
         """Whether any of its goals is open."""
         return bool(self._goal_open[list(self.route.goals)].any())
 
+    @property
+    def stretches(self) -> list[tuple["Field", np.ndarray | slice]]:
+        """As for a Branch: this field serves every node."""
+        return [(self, slice(self.terrain.mesh.size))]
+
+    def distance_from(self, nodes: np.ndarray) -> np.ndarray:
+        """Return how far a goal is on the empty site."""
+        return self.shortest.times[nodes]
+
     def time_from(self, nodes: np.ndarray) -> np.ndarray:
         """Return the expected time to an open goal, in metres of free walking."""
         return self.front.times[nodes] + LONGEST_WAIT_M * (not self.is_open)
@@ -83,6 +109,13 @@ class Field:
     def forget(self) -> None:
         """Drop the earlier choices, as when a way has closed."""
         self._flow = None
+
+    def revise(
+        self, time_s: int, waits_s: np.ndarray, survey: Survey, people: np.ndarray, minds_crowds: bool
+    ) -> None:
+        """Choose the ways afresh, and set the headings for the route's `people`, by node."""
+        self.choose(waits_s, survey.cost if minds_crowds else None)
+        self.steer(time_s, waits_s, survey, people)
 
     def choose(self, waits_s: np.ndarray, cost: np.ndarray | None) -> None:
         """Find the quickest ways, given the waits at barriers and the crowd's cost at each node."""
@@ -121,8 +154,11 @@ class Field:
         self.front = self.shortest = march(
             self.terrain.mesh, self._costs(NO_WAITS), *self._seeds(), self._against
         )
-        self._straight = runs_straight(self.terrain.mesh, self.shortest)
         self._show(*np.zeros((3, self.terrain.mesh.size), dtype=f32))
+
+    @cached_property
+    def _straight(self) -> np.ndarray:
+        return runs_straight(self.terrain.mesh, self.shortest)
 
     def _costs(self, waits_s: np.ndarray) -> np.ndarray:
         costs = self.terrain.costs(self.route.own_zones, self._exits, waits_s)
@@ -146,9 +182,9 @@ class Field:
         return np.concatenate(seeds), np.repeat(shut - shut.min(), list(map(len, seeds)))
 
     def _show(self, density: np.ndarray, heed: np.ndarray, straight: np.ndarray) -> None:
-        set_headings(self.front, self.shortest, self._flow, density, heed, straight, self._headings)
+        set_headings(self.front, self.shortest, self._flow, density, heed, straight, self.headings)
         if self._leaving:
-            self._leaving.rein_in(self._headings, density)
+            self._leaving.rein_in(self.headings, density)
         if self.passing:
             nodes = self.passing.nodes
             is_content = (self.front.corners[nodes] == NOBODY) | (density[nodes] > PASSING_PER_M2)

@@ -9,6 +9,7 @@ from crowd.walking.crossing import MISSED, crossing_place, right_of
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, f32, u32
+from crowd.ways.field import Field
 from crowd.ways.marching import Front, next_corner
 from crowd.ways.routing import Routing
 
@@ -38,29 +39,36 @@ class GatesAhead:
         self._squares = squares_of(self._lines, LONGEST_EDGE * side_m)
         shape = routing.ways.passed.shape if len(lines) else (0, 0)
         self._passages, self._way_m = np.zeros(shape, dtype=np.int16), np.zeros(shape, dtype=f32)
-        self._followed: list[Front | None] = [None] * len(routing.fields)
+        self._followed: list[list[Front]] = [[] for _ in routing.fields]
 
     def of(self, people: People) -> Ahead:
         """Return what lies ahead of everyone, by the routes as they were last revised."""
-        for number, field in enumerate(self._routing.fields):
-            if field.front is not self._followed[number]:
-                mesh, self._followed[number] = field.terrain.mesh, field.front
-                corners = (mesh.corners.ravel(), mesh.at.reshape(-1, 2))
-                _follow(
-                    field.front,
-                    *corners,
-                    self._lines,
-                    self._squares,
-                    self._gates,
-                    self._passages[number],
-                    self._way_m[number],
-                    np.empty_like(self._passages[number]),
-                )
+        found: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # for the routes that share a trunk
+        for number, route in enumerate(self._routing.fields):
+            fronts = [field.front for field, _ in route.stretches]
+            if list(map(id, fronts)) != list(map(id, self._followed[number])):
+                self._followed[number] = fronts
+                for field, nodes in route.stretches:
+                    if id(field) not in found:
+                        found[id(field)] = self._along(field)
+                    self._passages[number, nodes], self._way_m[number, nodes] = found[id(field)]
         ahead = Ahead(
             np.empty(people.size, np.int16), np.empty(people.size, np.int8), np.empty(people.size, f32)
         )
         _look_up(people, self._routing.ways.legs, self._passages, self._way_m, *ahead)
         return ahead
+
+    def _along(self, field: Field) -> tuple[np.ndarray, np.ndarray]:
+        mesh, front = field.terrain.mesh, field.front
+        if len(field.unwalked):
+            front = front._replace(corners=front.corners.copy())
+            front.corners[field.unwalked] = NOBODY
+        passages, way_m = np.empty(mesh.size, dtype=self._passages.dtype), np.zeros(mesh.size, dtype=f32)
+        corners = (mesh.corners.ravel(), mesh.at.reshape(-1, 2))
+        _follow(
+            front, *corners, self._lines, self._squares, self._gates, passages, way_m, np.empty_like(passages)
+        )
+        return passages, way_m
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Triangles over the ground where a body's centre can be. Their number does not depend on the cell."""
 
 import math
+from copy import copy
 
 import numpy as np
 import shapely
@@ -67,22 +68,41 @@ class Mesh:
         edges = np.roll(at, 1, axis=1) - np.roll(at, -1, axis=1)  # opposite each corner
         self.slopes = np.stack([-edges[..., 1], edges[..., 0]], axis=-1) / 2
         self.triangle_m2 = _cross(edges[:, 0], edges[:, 1]) / 2
-        self.across = _across(self.corners)
         self.is_obtuse = (
             np.einsum("ijk,ijk->ij", np.roll(edges, 1, axis=1), np.roll(edges, -1, axis=1)) > 1e-9
         )
-        flat = self.corners.ravel()
-        self.fans = _fans(self.plan, self.corners, at.mean(axis=1), self.across)
-        self.fan_start = np.searchsorted(flat[self.fans], np.arange(self.size + 1)).astype(np.int32)
+        self._connect()
         strips = np.hypot(edges[..., 0], edges[..., 1]) * (self.across == NOBODY) * inset_m / 2
         beside_wall = self.to_nodes(np.roll(strips, 1, axis=1) + np.roll(strips, -1, axis=1))
-        self.at_wall = beside_wall > 0
         self.node_m2 = self.to_nodes(np.repeat(self.triangle_m2[:, None] / 3, 3, axis=1)) + beside_wall
 
     @property
     def size(self) -> int:
         """The number of nodes."""
         return len(self.points)
+
+    def part(self, nodes: np.ndarray) -> tuple["Mesh", np.ndarray, np.ndarray]:
+        """Return the mesh among some nodes, walled where it is cut, and its nodes and triangles in this."""
+        is_kept = np.zeros(self.size, dtype=np.bool_)
+        is_kept[nodes] = True
+        fans = self.fans[ranges(self.fan_start[nodes], self.fan_start[nodes + 1] - self.fan_start[nodes])]
+        triangles = np.unique(fans // 3)
+        triangles = triangles[is_kept[self.corners[triangles]].all(axis=1)]
+        nodes, corners = np.unique(self.corners[triangles], return_inverse=True)
+        part = copy(self)
+        part.points, part.plan, part.node_m2 = self.points[nodes], self.plan[nodes], self.node_m2[nodes]
+        part.corners = corners.reshape(-1, 3).astype(np.int32)
+        for name in ("at", "centres", "sheets", "slopes", "triangle_m2", "is_obtuse"):
+            setattr(part, name, getattr(self, name)[triangles])
+        part._connect()
+        return part, nodes, triangles
+
+    def _connect(self) -> None:
+        self.across = _across(self.corners)
+        self.fans = _fans(self.plan, self.corners, self.plan[self.corners].mean(axis=1), self.across)
+        starts = np.searchsorted(self.corners.ravel()[self.fans], np.arange(self.size + 1))
+        self.fan_start, is_open = starts.astype(np.int32), self.across == NOBODY
+        self.at_wall = self.to_nodes(np.roll(is_open, 1, axis=1) | np.roll(is_open, -1, axis=1)) > 0
 
     def to_nodes(self, by_corner: np.ndarray) -> np.ndarray:
         """Add up values, one for each corner of each triangle, at their nodes."""
@@ -129,6 +149,12 @@ class Mesh:
         tile = grid.tiles[low[triangle, 1] + row, low[triangle, 0] + column]
         order = np.argsort(tile, kind="stable")
         return np.searchsorted(tile[order], np.arange(len(grid.corners) + 1)), triangle[order]
+
+
+def places_in(kept: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Return where some numbers stand among others, which are in order. Those not there are dropped."""
+    places = np.minimum(np.searchsorted(kept, numbers), len(kept) - 1)
+    return places[kept[places] == numbers]
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,21 +1,21 @@
 """Keeps the route fields pointing along the way of least expected time, as crowds gather and ways close."""
 
 import numpy as np
-import shapely
 
-from crowd.errors import InputError
 from crowd.scenario.schema import Scenario
 from crowd.site.grid import Grid
 from crowd.site.layout import Layout
 from crowd.walking.people import People
-from crowd.walking.state import NOBODY
+from crowd.walking.state import NOBODY, f32
 from crowd.ways.barriers import Barrier
-from crowd.ways.circling import Circling
+from crowd.ways.branch import Branch
 from crowd.ways.crowding import Crowding
 from crowd.ways.field import Field
+from crowd.ways.fields import Fields
 from crowd.ways.journeys import Journeys
 from crowd.ways.tables import pack_ways
 from crowd.ways.terrain import Terrain
+from crowd.ways.trunks import Trunk
 
 # Revisions are spaced so that they cost less than the walking between them: this many nodes a second,
 # and so many more for each person.
@@ -30,45 +30,29 @@ class Routing:
     Attributes:
         ways: What the kernels read.
         fields: By route.
+        whole_fields: Those that follow no trunk, by their routes' numbers.
     """
 
     def __init__(
         self, scenario: Scenario, layout: Layout, grid: Grid, journeys: Journeys, barriers: list[Barrier]
     ) -> None:
         self._journeys, self._barriers = journeys, barriers
-        routes, goals = journeys.routes, journeys.goals
+        routes = journeys.routes
         self._terrains = {
             half_gap_m: Terrain(scenario, layout, half_gap_m, journeys.goals_for(half_gap_m), barriers)
             for half_gap_m in sorted({route.half_gap_m for route in routes})
         }
         meshes = {half_gap_m: terrain.mesh for half_gap_m, terrain in self._terrains.items()}
         self.ways = ways = pack_ways(scenario, layout, grid, journeys, barriers, meshes)
-        self.fields: list[Field] = []
-        body_m2 = scenario.profile.body.shoulders_m * scenario.profile.body.chest_m
-        for number, route in enumerate(routes):
-            plain = (number, route, goals, self._terrains[route.half_gap_m], ways)
-            ring = journeys.rings.get(goals[route.goals[0]].label)
-            self.fields.append(Circling(*plain, ring, body_m2) if ring else Field(*plain))
-        circling = {
-            (goals[field.route.goals[0]].label, field.route.half_gap_m): field
-            for field in self.fields
-            if isinstance(field, Circling)
-        }
-        for field in self.fields:
-            if field.route.leaves and not isinstance(field, Circling):
-                field.lead_out_of(circling[field.route.leaves, field.route.half_gap_m].leaving(field))
-        for field, starts in zip(self.fields, journeys.starts, strict=True):
-            _require_ways(field, starts, journeys, layout)
         # Legs are numbered from the exit backwards, so each field comes after the one that it leads into.
         self._passed_into = {
             int(leg["route"]): int(ways.legs[leg["next"]]["route"])
             for leg in ways.legs
             if routes[leg["route"]].onward
         }
-        for number, following in self._passed_into.items():
-            field, starts = self.fields[number], [start for _, start in journeys.starts[number]]
-            near = shapely.union_all(starts).buffer(field.terrain.mesh.side_m / 2)
-            field.lead_into(self.fields[following], field.terrain.mesh.nodes_in(near))
+        fields = Fields(scenario, layout, journeys, self._terrains, ways, self._passed_into)
+        self.whole_fields, self._branches = fields.whole, fields.branches
+        self.fields = [fields.whole.get(number) or fields.branches[number] for number in range(len(routes))]
         self._order = list(dict.fromkeys(ways.legs["route"].tolist()))
         self._crowding = Crowding(list(meshes.values()), len(routes))
         self._is_fixed = bool(layout.period_m) and not scenario.site.obstacles and not barriers
@@ -76,6 +60,7 @@ class Routing:
         self._was_shut = np.zeros(len(barriers), dtype=np.bool_)
         self._is_current = np.zeros(len(routes), dtype=np.bool_)
         self._due_s = 0
+        self._trunks_due_s: dict[Trunk, int] = {}
 
     def update(self, time_s: int, people: People, waits_s: np.ndarray) -> None:
         """Revise the routes that people are on, if it is time or a way has closed or opened.
@@ -113,24 +98,37 @@ class Routing:
     def _switch(self, is_shut: np.ndarray) -> None:
         shut = {barrier.exit for barrier, closed in zip(self._barriers, is_shut, strict=True) if closed}
         self.ways.goal_open[:] = [goal.exit not in shut - {NOBODY} for goal in self._journeys.goals]
-        self._was_shut, self._due_s = is_shut, 0
+        self._was_shut, self._due_s, self._trunks_due_s = is_shut, 0, {}
         for field in self.fields:
             field.forget()
 
     def _revise(self, numbers: list[int], time_s: int, waits_s: np.ndarray) -> None:
         surveys = dict(zip(self._terrains, self._crowding.surveys(), strict=True))
+
+        def revise(field: Field | Branch, people: np.ndarray) -> None:
+            field.revise(time_s, waits_s, surveys[field.route.half_gap_m], people, self._minds_crowds)
+
+        for trunk in dict.fromkeys(self._branches[n].trunk for n in numbers if n in self._branches):
+            if time_s >= self._trunks_due_s.get(trunk, 0):
+                self._trunks_due_s[trunk] = self._due_s
+                revise(trunk.field, self._stream_on(trunk))
         for number in numbers:
-            field = self.fields[number]
-            survey = surveys[field.route.half_gap_m]
-            field.choose(waits_s, survey.cost if self._minds_crowds else None)
-            field.steer(time_s, waits_s, survey, self._stream_of(number))
+            revise(self.fields[number], self._stream_of(number))
+
+    def _stream_on(self, trunk: Trunk) -> np.ndarray:
+        """Return the people who follow a trunk, by node."""
+        people = np.zeros(trunk.field.terrain.mesh.size, dtype=f32)
+        for number, branch in self._branches.items():
+            if branch.trunk is trunk and self._crowding.walking[number]:
+                people += branch.on_trunk(self._crowding.people(number, len(people)))
+        return people
 
     def _stream_of(self, number: int) -> np.ndarray:
         """Return a route's people by node, and those who are yet to join it, put where others now do."""
         nodes = self.fields[number].terrain.mesh.size
         people = self._crowding.people(number, nodes)
         for earlier, following in self._passed_into.items():
-            field, coming = self.fields[earlier], self._crowding.walking[earlier]
+            field, coming = self.whole_fields[earlier], self._crowding.walking[earlier]
             if following == number and field.passing and coming:
                 # A stream that welled up at the waypoint itself would spread back into those who come.
                 joining = self._crowding.people(earlier, nodes) * field.runs_on
@@ -138,25 +136,3 @@ class Routing:
                     joining[field.passing.nodes] += people[field.passing.nodes]
                 people += joining * (coming / max(joining.sum(), 1))
         return people
-
-
-def _require_ways(
-    field: Field, starts: list[tuple[str, shapely.Geometry]], journeys: Journeys, layout: Layout
-) -> None:
-    """The plan has a way from every start. This checks that one-way zones and links, and steps, leave one."""
-    mesh = field.terrain.mesh
-    stranded = mesh.at[np.isinf(field.shortest.times)[mesh.corners].all(axis=1)]
-    for key, start in starts if len(stranded) else ():
-        lost = stranded[shapely.intersects(shapely.polygons(stranded), start)]
-        if len(lost):
-            where = layout.place(shapely.Point(lost[0].mean(axis=0)))
-            goals = " or ".join(journeys.goals[goal].label for goal in field.route.goals)
-            if field.route.on_wheels and field.terrain.climbs.has_steps:
-                raise InputError(
-                    f"{key}: {goals} is unreachable from {where} for a wheelchair, which takes no stair or "
-                    "escalator. Add a ramp that leads that way, or send wheelchairs elsewhere."
-                )
-            one_way = "one_way zone, one-way link or escalator" if layout.seams else "one_way zone"
-            raise InputError(
-                f"{key}: {goals} is unreachable from {where}. Check that no {one_way} bars the way."
-            )

@@ -1,5 +1,7 @@
 """What the ground itself costs: slow, reserved and one-way zones, links, and the wait at barriers."""
 
+from copy import copy
+
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
@@ -13,7 +15,7 @@ from crowd.ways.barriers import Barrier
 from crowd.ways.climbs import Climbs
 from crowd.ways.journeys import Goal
 from crowd.ways.marching import TERRAIN
-from crowd.ways.mesh import Mesh, side_for
+from crowd.ways.mesh import Mesh, places_in, side_for
 from crowd.ways.streams import Channel
 
 # Choices of ours. A cost is the expected time for a metre, as a multiple of the free time.
@@ -90,6 +92,24 @@ class Terrain:
         )
         self._channels: dict[tuple, Channel] = {}
         self._by_zones: dict[tuple[str, ...], np.ndarray] = {}
+
+    def part(self, nodes: np.ndarray) -> tuple["Terrain", np.ndarray, np.ndarray]:
+        """Return the terrain among some nodes, and the numbers that its nodes and barriers have in this."""
+        part = copy(self)
+        part.mesh, nodes, triangles = self.mesh.part(nodes)
+        part.seeds = {goal: own for goal, seeds in self.seeds.items() if len(own := places_in(nodes, seeds))}
+        part._own, part._shunned = (
+            {name: places_in(triangles, each) for name, each in zones.items()}
+            for zones in (self._own, self._shunned)
+        )
+        bands = [(places_in(triangles, band), thickness_m) for band, thickness_m in self._bands]
+        barriers = np.flatnonzero([len(band) for band, _ in bands])
+        part._bands, part._barriers = [bands[n] for n in barriers], [self._barriers[n] for n in barriers]
+        part._plain, part._bends = self._plain[triangles], self._bends[triangles]
+        part._banks, part._deflects = self._banks[nodes] | part.mesh.at_wall, self._deflects[barriers]
+        part.climbs = self.climbs.part(part.mesh, nodes, triangles)
+        part._shares_channels, part._channels, part._by_zones = False, {}, {}
+        return part, nodes, barriers
 
     def costs(self, own_zones: tuple[str, ...], exits: set[int], waits_s: np.ndarray) -> np.ndarray:
         """Return TERRAIN for people who may use some zones and are bound for some exits."""
