@@ -12,9 +12,8 @@ from crowd.ways.trunks import OVERLAP_M, Outline, Trunk
 
 # Choices of ours.
 AGREED = 0.5  # the cosine from which the trunk leads the branch's way
-UNEVEN_M = (
-    100.0  # waits that favour one way into a branch by this much make it matter where the trunk comes in
-)
+UNEVEN_M = 15.0  # from this difference in waits between ways into a branch, the trunk may take the wrong one
+WHOLE_S = 120  # a whole field is kept this much longer, since a signal soon needs it again
 
 
 class Branch:
@@ -44,6 +43,7 @@ class Branch:
         part, self._nodes, self._barriers = self.terrain.part(outline.near[outline.near_m < length_m])
         self._near = field_on(part)
         self._whole: Field | None = None
+        self._whole_until_s = 0
         self.route, times = self._near.route, self._near.shortest.times
         self._overlap = np.flatnonzero(np.isfinite(times) & (times > length_m - OVERLAP_M))
         self._end = np.setdiff1d(trunk.field.unwalked, self._nodes)  # there the shortest way stays
@@ -83,6 +83,8 @@ class Branch:
         """Set the headings. The trunk's must be up to date."""
         own_waits_s, nodes = waits_s[self._barriers], self._nodes
         if self._is_parted(own_waits_s):
+            self._whole_until_s = time_s + WHOLE_S
+        if time_s < self._whole_until_s:
             self._whole = self._whole or self._field_on(self.terrain)
             self._whole.revise(time_s, waits_s, survey, people, minds_crowds)
             self._headings[:] = self._whole.headings
