@@ -17,12 +17,13 @@ import shapely
 from shapely.affinity import scale
 
 QUARTERS = {"NE": (1, 1), "NW": (-1, 1), "SW": (-1, -1), "SE": (1, -1)}
-CAMPS_IN_ROW, FRONTAGE_M, FIRST_CAMP_M = 50, 18, 170
+CAMPS_IN_ROW, FRONTAGE_M, FIRST_CAMP_M = 50, 18, 180
 END_M = FIRST_CAMP_M + CAMPS_IN_ROW * FRONTAGE_M
-FLOOR_FROM_M, FLOOR_TO_M, FLOOR_SIDE_M = 60, 150, 51
-RETURN_M, RETURN_WIDTHS_M = 111, (28, 7)  # the return street's near wall, and its width at each end
+FLOOR_FROM_M, FLOOR_TO_M, FLOOR_SIDE_M = 60, 105, 81
+RETURN_M, RETURN_WIDTHS_M = 141, (28, 7)  # the return street's near wall, and its width at each end
+TURN_M = (28, 64)  # how far the turn's inner and outer walls bulge
 # The wall of the camps, and the blocks between the side street and the middle street, as (x, y).
-CAMP_WALL = ((FLOOR_TO_M, FLOOR_SIDE_M), (700, 24), (780, 13), (END_M, 4))
+CAMP_WALL = ((FLOOR_TO_M + 5, FLOOR_SIDE_M), (FIRST_CAMP_M, 50), (700, 24), (780, 13), (END_M, 4))
 BLOCKS = (
     ((180, 10), (180, 27.5), (350, 23), (350, 10)),
     ((358, 10), (358, 22.8), (530, 18.4), (530, 10)),
@@ -35,6 +36,7 @@ TURN_STRIDE, WALKING_M_S = 19, 1.0
 # The share of groups that prefer each time of day, with its mean and standard deviation in hours.
 PREFERRED = ((0.5, 7.0, 0.4), (0.1, 12.5, 0.5), (0.25, 17.0, 0.5), (0.15, 20.5, 0.9))
 SHORT_CAMPS, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED = 12, 3, ((1.0, 7.0, 0.03),)
+SHORT_WORKS = [179, 0, 182, 43]  # which leave a neck of 7 m
 DENSITY_PER_M2 = 2.5
 
 GENERATED = "# Written by `python -m experiments.scenarios.draw_mina`.\n"
@@ -44,7 +46,8 @@ ASSUMPTIONS = [
     "than in the real Mina. Its floors are laid side by side on the ground, with no ramps.",
     "Each floor is one stop, where people stay for 75 s with a standard deviation of 15 s, to throw at "
     "three walls. No measured time was found.",
-    "A group of 250 keeps one pace. Nobody is elderly, rests or loses the way.",
+    "A group of 250 leaves its camp in single file, which takes about four minutes, and keeps one pace. "
+    "Nobody is elderly, rests or loses the way.",
 ]
 
 
@@ -66,14 +69,14 @@ class Camp:
         return x, round(float(np.interp(x, *zip(*CAMP_WALL, strict=True))), 1)
 
     def passage(self) -> shapely.Polygon:
-        """Return the way out, which is 2 m wide and opens out towards the Jamarat."""
+        """Return the way out, which opens out towards the Jamarat. It lets a group out in file."""
         x, y = self.door
-        corners = [(1, -2), (1, 6), (-1, 6), (-1, 3), (-5, 0.5), (-5, -2)]
+        corners = [(0.4, -2), (0.4, 7), (-0.4, 7), (-0.4, 3.5), (-4.4, 0.2), (-4.4, -2)]
         return shapely.Polygon(np.add(corners, (x, y)))
 
     def source(self, **demand: Any) -> dict[str, Any]:
         x, y = self.door
-        area = _box(self.quarter, x - 1, y + 3, x + 1, y + 6)
+        area = _box(self.quarter, x - 0.4, y + 3.5, x + 0.4, y + 7)
         return {"name": self.name, "area": area, "via": [f"floor {self.quarter}"], "to": self.name, **demand}
 
     def exit(self) -> dict[str, Any]:
@@ -95,21 +98,21 @@ def _mirrored(shape: shapely.Geometry, quarter: str) -> shapely.Geometry:
     return scale(shape, *QUARTERS[quarter], origin=(0, 0))
 
 
-def _half_disc(south_m: float, north_m: float) -> list[tuple[float, float]]:
+def _arc(south_m: float, north_m: float, bulge_m: float) -> list[tuple[float, float]]:
     """Return an arc from south to north, which bulges west from the floor's end."""
-    radius_m, turns = (north_m - south_m) / 2, np.linspace(0, np.pi, 13)
-    xs, ys = FLOOR_FROM_M - radius_m * np.sin(turns), south_m + radius_m * (1 - np.cos(turns))
+    turns = np.linspace(0, np.pi, 13)
+    xs, ys = FLOOR_FROM_M - bulge_m * np.sin(turns), south_m + (north_m - south_m) * (1 - np.cos(turns)) / 2
     return list(zip(xs, ys, strict=True))
 
 
 def _quarter_ground(camps: int) -> shapely.Geometry:
     """Return a quarter's streets, as far as the end of that many camps."""
     outline = [
-        *[(END_M, 0), (FLOOR_TO_M, 0), (FLOOR_TO_M - 5, 1)],
-        *_half_disc(1, RETURN_M + RETURN_WIDTHS_M[0]),
+        *[(END_M, 0), (FLOOR_TO_M + 10, 0), (FLOOR_TO_M + 5, 1)],
+        *_arc(1, RETURN_M + RETURN_WIDTHS_M[0], TURN_M[1]),
         (FIRST_CAMP_M, RETURN_M + RETURN_WIDTHS_M[0]),
         *[(END_M, RETURN_M + RETURN_WIDTHS_M[1]), (END_M, RETURN_M)],
-        *_half_disc(FLOOR_SIDE_M, RETURN_M)[::-1],
+        *_arc(FLOOR_SIDE_M, RETURN_M, TURN_M[0])[::-1],
         *CAMP_WALL,
     ]
     streets = shapely.Polygon(outline, BLOCKS) & shapely.box(0, 0, FIRST_CAMP_M + camps * FRONTAGE_M, END_M)
@@ -123,7 +126,7 @@ def _scenario(head: dict[str, Any], camps: list[Camp], sources: list[dict[str, A
     floors = [
         {
             "name": f"floor {name}",
-            "area": _box(name, FLOOR_FROM_M + 5, 1, FLOOR_TO_M - 10, FLOOR_SIDE_M),
+            "area": _box(name, FLOOR_FROM_M, 1, FLOOR_TO_M, FLOOR_SIDE_M),
             "dwell_s": {"mean": 75, "sd": 15},
         }
         for name in quarters
@@ -138,14 +141,15 @@ def _scenario(head: dict[str, Any], camps: list[Camp], sources: list[dict[str, A
     ]
     return _toml(
         {
-            **head,
+            **{key: value for key, value in head.items() if key != "site"},
             "assumptions": ASSUMPTIONS,
             "profile": "hajj",
             "waypoints": floors,
             "observers": observers,
             "sources": sources,
             "exits": [camp.exit() for camp in camps],
-            "site": {"cell_m": 0.5, "walkable": shapely.to_wkt(ground.normalize(), rounding_precision=1)},
+            "site": head.get("site", {})
+            | {"cell_m": 0.5, "walkable": shapely.to_wkt(ground.normalize(), rounding_precision=1)},
         }
     )
 
@@ -211,9 +215,10 @@ def mina_files() -> dict[str, str]:
     }
     short = {
         "name": "Mina: the twelve nearest camps",
-        "description": "Twelve camps of one row send 9,000 people to their floor, and they walk back.",
+        "description": "Twelve camps of one row send 9,000 people to their floor, past works that leave 7 m of street.",
         "start_clock": "06:45",
         "duration_s": "07:45",
+        "site": {"obstacles": [SHORT_WORKS]},
     }
     return {
         "mina.toml": _scenario(peak, camps, [camp.source(timetable=camp.peak_timetable()) for camp in camps]),
