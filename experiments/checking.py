@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from crowd.errors import InputError
+from crowd.files.table import listed
 from crowd.scenario.base import GROUND, as_area, as_line, place
-from crowd.scenario.load import load_scenario, naming, read_tables
+from crowd.scenario.load import admit_camps, is_timetable, load_scenario, naming, read_tables, scenario_from
 from crowd.scenario.patch import patched
 from crowd.scenario.plans import read_site_plan
 from crowd.scenario.schema import Scenario
@@ -30,7 +32,8 @@ class Reading:
     """What was understood. If there is a `fault`, the scenario holds only the site.
 
     A map that is drawn only as a sketch has `missing_widths`, which says what to set. `to_copy` is the
-    TOML for the levels that were found in the plan.
+    TOML for the levels that were found in the plan. A scenario that only a timetable can use has
+    `for_timetable`, its verdict.
     """
 
     label: str
@@ -39,6 +42,7 @@ class Reading:
     fault: InputError | None = None
     missing_widths: str = ""
     to_copy: tuple[str, ...] = ()
+    for_timetable: tuple[str, ...] = ()
 
     def describe(self) -> list[str]:
         """Return lines on the site's size, the notes numbered as the drawing numbers them, and the levels."""
@@ -73,14 +77,14 @@ class Reading:
                 _require_on_site(scenario)
                 return ["Not ready to run: it has no [[sources]]. Read places for them off the drawing."]
             model = CrowdModel(scenario)
-        return [
-            *drawing_faults(scenario, model.world),
-            f"Ready to run: about {expected_people(scenario):,.0f} people in {scenario.duration_s:,.0f} s.",
-        ]
+        ready = (
+            f"Ready to run: about {expected_people(scenario):,.0f} people in {scenario.duration_s:,.0f} s."
+        )
+        return [*drawing_faults(scenario, model.world), *(self.for_timetable or [ready])]
 
 
 def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
-    """Return the reading of a scenario file, a bundled name, a plan file or WKT."""
+    """Return the reading of a scenario file, a bundled name, a plan file, WKT or a timetable file."""
     path = Path(given)
     source: str | dict[str, Any] = given
     if is_plan(given) and not _is_manifest(path):
@@ -90,6 +94,8 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
             **_ANY_DURATION,
         }
     tables, label, folder = read_tables(source)
+    if is_timetable(tables):
+        return _read_timetable(given, changes)
     tables = patched(tables, {key: value for key, value in changes.items() if key.startswith("site")})
     site = tables.get("site")
     with suppress(InputError):  # loading it tells of that, and the site is drawn all the same
@@ -103,7 +109,8 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
         raise _in_context(error, label if isinstance(source, str) else None) from error
     label = label if isinstance(source, str) else source["name"]
     try:
-        reading = Reading(label, load_scenario(source, changes), plan)
+        scenario, for_timetable = _load_with_camps(source, changes)
+        reading = Reading(label, scenario, plan, for_timetable=for_timetable)
     except LayerError:
         raise
     except InputError as fault:
@@ -122,6 +129,40 @@ def read_site(given: str, changes: Mapping[str, Any]) -> Reading:
     if plan and plan.levels:
         reading = replace(reading, to_copy=tuple(tables_to_copy(plan, tables, not isinstance(source, str))))
     return reading
+
+
+def _load_with_camps(
+    source: str | dict[str, Any], changes: Mapping[str, Any]
+) -> tuple[Scenario, tuple[str, ...]]:
+    """Return a scenario, with a verdict if all that a run lacks is some sources' demand."""
+    try:
+        return load_scenario(source, changes), ()
+    except InputError:
+        tables, label, folder = read_tables(source)
+        given = deepcopy(tables)
+        admit_camps(tables)
+        if tables == given:
+            raise
+    camps = [camp.get("name") for camp in tables["sources"] if camp not in given["sources"]]
+    scenario = scenario_from(tables, label, folder, changes)
+    return scenario, (
+        f"Not ready to run: nobody comes from {listed(camps, most=3)}. Give each its demand.",
+        "Ready for `crowd timetable`, which takes the demand from a table of groups.",
+    )
+
+
+def _read_timetable(given: str, changes: Mapping[str, Any]) -> Reading:
+    from experiments.timetable.request import load_request
+
+    if changes:
+        raise InputError(f"{given}: --set changes scenarios, and this is a timetable file.")
+    request = load_request(given)
+    groups = request.groups
+    ready = (
+        f"Ready for `crowd timetable`: {len(groups):,} groups, {groups['size'].sum():,} people, from "
+        f"{groups['source'].nunique():,} camps."
+    )
+    return Reading(given, request.scenario, None, for_timetable=(*request.notes, ready))
 
 
 def _in_context(error: InputError, scenario: str | None) -> InputError:

@@ -69,6 +69,8 @@ def scenario_from(
 ) -> Scenario:
     """Return the scenario of what `read_tables` gave, which this uses up."""
     with naming(label):
+        if is_timetable(tables):
+            raise InputError("this is a timetable file. `crowd timetable` reads it, and writes a scenario.")
         if tables.pop("profiles", None) is not None and "profile" not in (changes or {}):
             raise InputError(
                 "'profiles' lists the crowds for `crowd batch` and `crowd capacity`, and a single run has "
@@ -105,10 +107,29 @@ def read_tables(source: ScenarioSource, folder: Path | None = None) -> tuple[dic
     return tables, label, folder
 
 
-def sources_without_demand(tables: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return the unvalidated tables of the sources at which nobody comes."""
-    sources = tables.get("sources", [])
-    return [source for source in sources if not source.keys() & _DEMAND_KEYS] if _are_tables(sources) else []
+def admit_camps(tables: dict[str, Any]) -> set[str]:
+    """Let a scenario's sources lack demand, as a timetable's camps may. Return those that lack `to` too.
+
+    They are given the choice of every exit.
+    """
+    sources, exits = tables.get("sources", []), tables.get("exits", [])
+    if not (_are_tables(sources) and _are_tables(exits)):
+        return set()
+    camps = [each for each in sources if each.keys() & {"area", "like"} and not each.keys() & _DEMAND_KEYS]
+    aimless = {str(camp.get("name")) for camp in camps if exits and not camp.keys() & {"to", "like"}}
+    aimless |= {
+        str(camp.get("name")) for camp in camps if "to" not in camp and str(camp.get("like")) in aimless
+    }
+    for camp in camps:
+        camp["count"] = 0
+        if str(camp.get("name")) in aimless:
+            camp["to"] = [exit_.get("name") for exit_ in exits]
+    return aimless
+
+
+def is_timetable(tables: Mapping[str, Any]) -> bool:
+    """Tell the tables of a timetable file from a scenario's."""
+    return "groups" in tables and "scenario" in tables
 
 
 @contextmanager

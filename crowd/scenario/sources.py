@@ -3,14 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PlainValidator,
-    SerializerFunctionWrapHandler,
-    model_serializer,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from crowd.scenario.base import (
     GROUND,
@@ -129,7 +122,8 @@ class Source(Table):
     timetable: Timetable | None = None
     scale: Annotated[NotNegative, Field(le=1000)] = 1.0
     offset_s: Annotated[NotNegative, Field(le=MAX_DURATION_S)] = 0.0
-    punctuality_sd_s: Annotated[NotNegative, Field(le=MAX_STRAY_S)] = 0.0
+    # A source that keeps to its times is stored as earlier releases stored it.
+    punctuality_sd_s: Annotated[NotNegative, Field(le=MAX_STRAY_S, exclude_if=lambda sd_s: not sd_s)] = 0.0
     part_of: Name | None = None
     kinds: Annotated[Any, PlainValidator(_kinds)] | None = None
     group_size: Annotated[Any, PlainValidator(_group_sizes)] = 1
@@ -140,13 +134,11 @@ class Source(Table):
     @model_validator(mode="after")
     def _has_demand(self) -> Self:
         if self.count is None and self.per_min is None and not self.batches and self.timetable is None:
-            raise ValueError("nobody comes; give per_min, count, counts, batches or timetable")
+            raise ValueError(
+                "nobody comes; give per_min, count, counts, batches or timetable. A camp whose groups are "
+                "in a table is for `crowd timetable`"
+            )
         return self
-
-    @model_serializer(mode="wrap")
-    def _without_idle_punctuality(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A source that keeps to its times is stored as earlier releases stored it."""
-        return {key: value for key, value in dump(self).items() if key != "punctuality_sd_s" or value}
 
     @property
     def choices(self) -> dict[tuple[str, ...], float]:

@@ -32,9 +32,10 @@ _SPELLINGS = {
 }
 _REQUIRED = ("source", "size", "preferred")
 _TIMES = ("preferred", "earliest", "latest")
-_FILLERS = frozenset(words("name id no number of time clock hh mm ss اسم رقم وقت"))
+_FILLERS = frozenset(words("name id no number of time hh mm ss اسم رقم وقت"))
 _DATED = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}[ T,]+\d.*"
 MAX_NAMES_OFFERED = 12
+LONGEST_NAME = 200  # as for anything in a scenario
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,10 @@ def _sizes(table: Table, header: str) -> np.ndarray:
 def _names(table: Table, header: str | None, sources: np.ndarray) -> np.ndarray:
     """Return the groups' names. One without is named after its camp and its place among that camp's rows."""
     names = pd.Series(table.cells[header].tolist() if header else "", index=table.cells.index, dtype=object)
+    if header:
+        table.refuse(
+            (names.map(len) > LONGEST_NAME).to_numpy(), header, f"is over {LONGEST_NAME} letters long."
+        )
     if header and (again := (names.duplicated() & (names != "")).to_numpy()).any():
         first = names.index[names == names[again].iloc[0]][0]
         table.refuse(again, header, f"is the name of the group in row {first} too. Give each its own name.")
@@ -174,6 +179,9 @@ def _names(table: Table, header: str | None, sources: np.ndarray) -> np.ndarray:
 def _times_s(table: Table, header: str, day: Day) -> np.ndarray:
     """Return seconds from the start, or NaN. Numbers are seconds, unless the header has another unit."""
     cells = plain_cells(table.cells[header])
+    table.refuse(
+        holds(cells, "#.*"), header, "is a spreadsheet's error. Mend its formula, or empty the cell."
+    )
     is_number = holds(cells, r"[-+]?[\d.,' ]+(?:[eE][-+]?\d+)?") & ~holds(cells, MISSING)
     is_clock = ~is_number & ~holds(cells, MISSING)
     times_s = np.full(len(cells), np.nan)
@@ -189,7 +197,9 @@ def _elapsed_s(table: Table, header: str, day: Day) -> np.ndarray:
     if units_s := parse_unit(header).times_s:
         return values * units_s[0]
     if day.start_clock:
-        meant_as_clock = holds(plain_cells(table.cells[header]), r"0\d{3}|0\d[.,]\d\d|0[.,]\d*[1-9]\d*")
+        # Such as 0630; or, where no number passes 24, 6.30, 6.5 or a spreadsheet's fraction of a day.
+        meant_as_clock = holds(plain_cells(table.cells[header]), r"0\d{3}")
+        meant_as_clock |= (values.max() <= 24) & (values % 1 > 0)
         table.refuse(
             meant_as_clock, header, "may be a time of day. Write that as 06:30, or give whole seconds."
         )

@@ -12,7 +12,7 @@ from crowd.files.table_options import TableOptions
 from crowd.files.toml import read_toml
 from crowd.scenario.base import FORMAT_VERSION, FormatVersion, Name, NotNegative, Positive, Table, is_number
 from crowd.scenario.clock import DAY_S, is_clock, period_into, since_midnight_s
-from crowd.scenario.load import naming, read_tables, scenario_from, scenario_path, sources_without_demand
+from crowd.scenario.load import admit_camps, naming, read_tables, scenario_from, scenario_path
 from crowd.scenario.messages import validated
 from crowd.scenario.schema import Scenario
 from crowd.scenario.sources import MAX_STRAY_S
@@ -32,6 +32,7 @@ class Request:
             `latest_s` (NaN if not given), and the `row` in the user's table.
         closed_s: Periods `[from, until)` without releases: in order, apart, and within the day.
         notes: How the table of groups was read.
+        files: The timetable file, its scenario and its table of groups.
     """
 
     scenario: Scenario
@@ -40,6 +41,7 @@ class Request:
     closed_s: tuple[tuple[float, float], ...] = ()
     punctuality_sd_s: float = 0.0
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
 
 class _File(Table):
@@ -76,23 +78,23 @@ def load_request(
     scenario, aimless = load_camps(site, changes)
     with naming(str(path)):
         day = Day(scenario.duration_s, scenario.start_clock, _closed_s(file.closed, scenario))
-    groups, notes = read_groups(path.parent / file.groups, scenario, day, aimless, options)
-    return Request(scenario, groups, file.density_per_m2, day.closed_s, 60 * file.punctuality_sd_min, notes)
+    table = path.parent / file.groups
+    groups, notes = read_groups(table, scenario, day, aimless, options)
+    return Request(
+        scenario,
+        groups,
+        file.density_per_m2,
+        closed_s=day.closed_s,
+        punctuality_sd_s=60 * file.punctuality_sd_min,
+        notes=notes,
+        files=(path, site, table),
+    )
 
 
 def load_camps(source: str | Path, changes: dict[str, Any]) -> tuple[Scenario, set[str]]:
-    """Return a scenario whose sources need no demand, and the names of those that have no `to` either.
-
-    Such a source is given the choice of every exit, and its groups must each name their own.
-    """
+    """Return a scenario whose sources need no demand, and the names of those that have no `to` either."""
     tables, label, home = read_tables(source)
-    exits, aimless = tables.get("exits"), set()
-    names = [item.get("name") for item in exits if isinstance(item, dict)] if isinstance(exits, list) else []
-    for camp in sources_without_demand(tables):
-        camp["count"] = 0
-        if names and not camp.keys() & {"to", "like"}:
-            camp["to"] = names
-            aimless.add(str(camp.get("name")))
+    aimless = admit_camps(tables)
     return scenario_from(tables, label, home, changes), aimless
 
 

@@ -10,7 +10,8 @@ from experiments.cli.shape_flags import BOX, parse_box
 
 def command(
     scenario: Annotated[
-        str, typer.Argument(help="A scenario file, a bundled name, or a plan: DXF, WKT or a map.")
+        str,
+        typer.Argument(help="A scenario or timetable file, a bundled name, or a plan: DXF, WKT or a map."),
     ],
     settings: Annotated[
         list[str] | None,

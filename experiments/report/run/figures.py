@@ -4,19 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import MaxNLocator
 
 from crowd.result import Result
 from crowd.service import columns
 from crowd.service.standards import GRADES
-from experiments.report import clock, series, style
+from experiments.report import series, style
 from experiments.report.people_figure import WIDTH_IN
 from experiments.report.run.wording import on_level
 from experiments.report.style import short
+from experiments.report.time_labels import label_times
 
 MOST_POINTS = 1000
-MOST_TICKS = 8
-TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 LETTER_HEIGHT = 0.075  # of an observer's panel
 
 
@@ -81,16 +80,4 @@ def _part_letters(axes: Axes) -> None:
 
 def time_axis(axes: Axes, result: Result) -> None:
     """Make the x axis span the run, by the clock if it has one."""
-    end_s, start_s = max(result.summary["simulated_s"], 1), clock.start_s(result.scenario)
-    tick_s = next((tick for tick in TICKS_S if end_s / tick <= MOST_TICKS), TICKS_S[-1])
-    if start_s is None or end_s > clock.DAY_S:
-        unit_s, unit = (3600, "h") if tick_s >= 3600 else (60, "min") if tick_s >= 60 else (1, "s")
-        locator = MultipleLocator(tick_s)
-        formatter = FuncFormatter(lambda time_s, _: f"{time_s / unit_s:g}")
-        label = f"Time since the start, {unit}"
-    else:
-        locator = MultipleLocator(tick_s, -start_s % tick_s)
-        formatter = FuncFormatter(lambda time_s, _: clock.time_of_day(start_s + round(time_s), tick_s < 60))
-        label = "Time of day"
-    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
-    axes.set(xlim=(0, end_s), xlabel=label)
+    label_times(axes, result.scenario, max(result.summary["simulated_s"], 1))
