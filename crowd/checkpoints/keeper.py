@@ -150,6 +150,7 @@ class Checkpoints:
         index = {"run": self._folder.name, "code": self._code, "time_s": time_s, "state": own, "files": files}
         index["pieces"] = sorted({own, *names, *files})
         text = json.dumps(index).encode()
+        self._pieces.settle()
         write_durably(self._folder / INDEX, identity.signature(text) + b"\n" + text)
         self._saved = index
 

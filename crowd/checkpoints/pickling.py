@@ -21,7 +21,7 @@ from numpy.lib.array_utils import byte_bounds
 from crowd import spill
 from crowd.checkpoints.pieces import Pieces
 
-LARGE_BYTES = 1 << 20  # less memory than this goes into the pickle itself
+LARGE_BYTES = 1 << 16  # less memory than this goes into the pickle itself
 PIECE_BYTES = 1 << 22
 ALIGNMENT = 64  # of the widest vectors
 
@@ -40,7 +40,8 @@ def load(name: str, guests: Sequence[object], pieces: Pieces) -> Any:
 
 def state_of(guest: object) -> Any:
     """Return a guest's attributes, or refuse one that is more than those, such as a kind of list."""
-    _, arguments, state, *items = (*guest.__reduce_ex__(pickle.HIGHEST_PROTOCOL), None)
+    recipe: Any = guest.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    _, arguments, state, *items = (*recipe, None)
     if any(each is not type(guest) for each in arguments) or any(each is not None for each in items):
         raise pickle.PicklingError(f"a {type(guest).__name__} holds more than its attributes")
     return state
@@ -51,6 +52,7 @@ class _Memory:
 
     def __init__(self, owner: np.ndarray) -> None:
         self.owner, (self.address, end) = owner, byte_bounds(owner)
+        self.is_spilled = spill.is_spilled(owner)
         layout = {
             "version": 3,
             "typestr": "u1",
@@ -75,8 +77,8 @@ class _Saver(pickle.Pickler):
             offset = obj.ctypes.data - memory.address
             return _view, (obj.shape, obj.dtype, memory, offset, obj.strides, obj.flags.writeable)
         if type(obj) is _Memory:
-            placing = (len(obj.bytes), obj.address % ALIGNMENT, spill.is_spilled(obj.owner))
-            return _Loader.memory, (*placing, self._contents(obj.bytes))
+            placing = (len(obj.bytes), obj.address % ALIGNMENT, obj.is_spilled)
+            return _Loader.memory, (*placing, self._contents(obj))
         if isinstance(obj, shapely.Geometry) and shapely.is_prepared(obj):
             return _prepared, obj.__reduce__()
         return NotImplemented
@@ -89,15 +91,16 @@ class _Saver(pickle.Pickler):
             self._memories[id(owner)] = _Memory(owner)
         return self._memories[id(owner)]
 
-    def _contents(self, memory: np.ndarray) -> pickle.PickleBuffer | dict[int, str]:
+    def _contents(self, memory: _Memory) -> pickle.PickleBuffer | dict[int, str]:
         """Return a little memory itself, and of more the name of each piece that is not all zeros."""
-        if len(memory) < LARGE_BYTES:
-            return pickle.PickleBuffer(memory.data)
+        if len(memory.bytes) < LARGE_BYTES:
+            return pickle.PickleBuffer(memory.bytes.data)
         names = {}
-        for start in range(0, len(memory), PIECE_BYTES):
-            if (piece := memory[start : start + PIECE_BYTES]).max():
+        for start in range(0, len(memory.bytes), PIECE_BYTES):
+            if (piece := memory.bytes[start : start + PIECE_BYTES]).max():
                 names[start] = self._pieces.add(piece.data)
-            spill.release()
+            if memory.is_spilled:
+                spill.release()
         self.names.update(names.values())
         return names
 
@@ -121,7 +124,8 @@ class _Loader(pickle.Unpickler):
         if isinstance(contents, dict):
             for start, name in contents.items():
                 memory[start : start + PIECE_BYTES] = np.frombuffer(self._pieces.read(name), np.uint8)
-                spill.release()
+                if is_spilled:
+                    spill.release()
         else:
             memory[:] = np.frombuffer(contents, np.uint8)
         return memory
