@@ -26,6 +26,11 @@ class ProcessLimit(NamedTuple):
     status_field: str
     libraries_bytes: float
 
+    @property
+    def counts_files(self) -> bool:
+        """Whether a file that is mapped counts against it."""
+        return self.status_field == "VmSize"
+
     def taken_bytes(self) -> float:
         """Return how much of the limit the process has taken."""
         with suppress(OSError):

@@ -202,6 +202,7 @@ class CrowdModel(mesa.Model):
         )
         if not self.time_s % RELEASE_EVERY_S:
             spill.release()
+            self.world.require_room(self.inside, self.time_s)
         if movement:
             self.running = not self.cleared and self.time_s < self.setup.duration_s
         for watcher in self._watchers:

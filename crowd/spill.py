@@ -8,6 +8,7 @@ follow the order of arrival, so the pages that come back are those of the people
 import math
 import mmap
 import os
+import shutil
 import tempfile
 import threading
 import weakref
@@ -57,6 +58,11 @@ def release() -> None:
                 pages.madvise(mmap.MADV_DONTNEED)
 
 
+def room_bytes() -> int:
+    """Return how much can be spilled."""
+    return max((shutil.disk_usage(folder).free for folder in _folders()), default=0)
+
+
 def is_spilled(array: np.ndarray) -> bool:
     """Tell whether an array, or the one that it is a view of, is on a file."""
     return _pages_of(array) is not None
@@ -91,10 +97,15 @@ class Log:
         return self._room[len(earlier) : self._size]
 
 
+def _folders() -> list[str]:
+    if not CAN_SPILL:
+        return []
+    folders = [own] if (own := os.environ.get("TMPDIR")) else [ON_DISK, "/tmp"]
+    return [folder for folder in folders if os.access(folder, os.W_OK)]
+
+
 def _map(size_bytes: int) -> _Pages | None:
-    if not (CAN_SPILL and size_bytes):
-        return None
-    for folder in (None,) if os.environ.get("TMPDIR") else (ON_DISK, None):
+    for folder in _folders() if size_bytes else ():
         with suppress(OSError), tempfile.TemporaryFile(dir=folder) as file:
             os.posix_fallocate(file.fileno(), 0, size_bytes)
             pages = _Pages(file.fileno(), size_bytes)

@@ -4,10 +4,11 @@ import gc
 
 import numpy as np
 
-from crowd.control.roster import ENTRY, count_of, expected_people
+from crowd import spill
+from crowd.control.roster import count_of, expected_people, most_arrivals
 from crowd.control.rules import walking_rules
 from crowd.control.sources import refuse_overfull
-from crowd.errors import InputError
+from crowd.errors import CrowdError, InputError
 from crowd.memory import gigabytes, memory_bytes, process_limits
 from crowd.scenario.base import as_area
 from crowd.scenario.bodies import FASTEST_M_S
@@ -34,11 +35,15 @@ BYTES_STILL_TO_LOAD = 200e6  # the kernels and the report's libraries, once the 
 BYTES_PER_CELL = 10
 BYTES_PER_NODE = 2500  # of each mesh
 BYTES_PER_NODE_AND_ROUTE = 150
+BYTES_PER_NODE_AND_BRANCH, MOST_TRUNKS = 25, 24  # many routes, each to one exit, share a few fields
 BYTES_PER_NODE_AND_WAYPOINT = 900  # a stream to a waypoint has a solver of its own
 BYTES_PER_PERSON_INSIDE = 1300
 BYTES_PER_PERSON_AND_STEP = 16
-BYTES_PER_ARRIVAL = 6 * ENTRY.itemsize
+BYTES_PER_ARRIVAL = 180  # while the roster is drawn, and again for the table of people at the end
+SPILLED_PER_ARRIVAL = 350  # and a byte for each observer. It is on a disk, if one has room
+BYTES_PER_SECOND = 400
 FULLEST_PER_M2 = 4.0
+STAY_S = 7200  # the site is taken to hold at most all who arrive in so long
 
 
 class World:
@@ -50,7 +55,7 @@ class World:
         self.layout = layout = Layout(scenario)
         self.journeys = Journeys(scenario, layout)
         refuse_overfull(scenario, layout, self.journeys)
-        _refuse_too_large(scenario, layout, self.journeys)
+        self._needs = _refuse_too_large(scenario, layout, self.journeys)
         self.barriers = barriers_of(scenario, layout, self.journeys)
         zones = [
             layout.on_site(f"zones.{zone.name}.area", as_area(zone.area), zone.level)
@@ -85,6 +90,15 @@ class World:
         self.coarse = CoarseGrid(layout, sight_m, self.grid.ground.seams)
         self.routing = Routing(scenario, layout, self.grid, self.journeys, self.barriers)
 
+    def require_room(self, inside: int, time_s: int) -> None:
+        """End a run whose people stay so long that the crowd outgrows the memory."""
+        planned, per_person, in_all = self._needs
+        if inside > planned and inside > (most := planned + (memory_bytes() - in_all) / per_person):
+            raise CrowdError(
+                f"At {time_s:,} s there are {inside:,} people on the site, and the memory of this machine, "
+                f"container or job holds about {most:,.0f}. Lower the sources' demand, or give it more."
+            )
+
 
 def _grid(scenario: Scenario, layout: Layout, barriers: list[Barrier], reach_m: float) -> Grid:
     """Return the fine grid. After the barriers that open and shut come the ends of links, which do not."""
@@ -104,7 +118,8 @@ def _grid(scenario: Scenario, layout: Layout, barriers: list[Barrier], reach_m: 
     return grid
 
 
-def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) -> None:
+def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) -> tuple[float, float, float]:
+    """Return the people on the site that the estimate allows for, its bytes for each, and in all."""
     area, cell_m = layout.extended, scenario.site.cell_m
     cells = (area.area + 0.75 * TILE * cell_m * area.length) / cell_m**2
     x0, y0, x1, y1 = area.bounds
@@ -114,15 +129,21 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) ->
             f"sources: about {arrivals:,.0f} people would arrive, and the limit is {MAX_PEOPLE:,}. "
             "Lower per_min or duration_s."
         )
-    inside = max(min(arrivals, FULLEST_PER_M2 * area.area), sum(map(count_of, scenario.sources)))
+    staying = most_arrivals(scenario, STAY_S) if scenario.duration_s > STAY_S else arrivals
+    inside = max(min(staying, FULLEST_PER_M2 * area.area), sum(map(count_of, scenario.sources)))
     for_grid = cells * BYTES_PER_CELL
     for_grid += 4 * (x1 - x0) * (y1 - y0) / cell_m**2 / TILE_CELLS
     routes, nodes = journeys.routes, area.area / (ROW * side_for(area.area) ** 2)
     to_waypoints = sum(journeys.goals[route.goals[0]].exit == NOBODY for route in routes)
     for_ways = nodes * BYTES_PER_NODE * len({route.half_gap_m for route in routes})
-    for_ways += nodes * (len(routes) * BYTES_PER_NODE_AND_ROUTE + to_waypoints * BYTES_PER_NODE_AND_WAYPOINT)
-    for_people = inside * (BYTES_PER_PERSON_INSIDE + BYTES_PER_PERSON_AND_STEP / scenario.dt_s)
-    for_people += arrivals * BYTES_PER_ARRIVAL
+    branches = max(sum(len(route.goals) == 1 for route in routes) - to_waypoints - MOST_TRUNKS, 0)
+    for_ways += nodes * (len(routes) - branches) * BYTES_PER_NODE_AND_ROUTE
+    for_ways += nodes * (branches * BYTES_PER_NODE_AND_BRANCH + to_waypoints * BYTES_PER_NODE_AND_WAYPOINT)
+    per_person = BYTES_PER_PERSON_INSIDE + BYTES_PER_PERSON_AND_STEP / scenario.dt_s
+    spilled = arrivals * (SPILLED_PER_ARRIVAL + len(scenario.observers))
+    on_disk = spilled if arrivals >= spill.LEAST_ROWS and spilled <= spill.room_bytes() else 0
+    for_people = inside * per_person + arrivals * BYTES_PER_ARRIVAL + spilled - on_disk
+    for_people += scenario.duration_s * BYTES_PER_SECOND
     if cells > MAX_CELLS:
         raise InputError(
             f"site: its {area.area:,.0f} m² make {cells:,.0f} cells, which would need "
@@ -134,10 +155,11 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) ->
         (for_ways, "Crop the site, or use fewer waypoints and destinations"),
         (for_people, "Lower the sources' demand"),
     )
-    _require_memory(for_grid + for_ways + for_people, setting)
+    _require_memory(for_run := for_grid + for_ways + for_people, on_disk, setting)
+    return inside, per_person, BYTES_AT_REST + for_run
 
 
-def _require_memory(for_run: float, setting: str) -> None:
+def _require_memory(for_run: float, on_disk: float, setting: str) -> None:
     """Refuse a run that needs more bytes than there are, naming the `setting` that would save most."""
     needed, available = BYTES_AT_REST + for_run, memory_bytes()
     if needed > available:
@@ -145,12 +167,14 @@ def _require_memory(for_run: float, setting: str) -> None:
             f"The run would need about {gigabytes(needed)} of memory, and this machine, container or job "
             f"has {gigabytes(available)}. {setting}."
         )
-    more = BYTES_STILL_TO_LOAD + for_run
     for limit in process_limits():
+        more = BYTES_STILL_TO_LOAD + for_run + on_disk * limit.counts_files
         if limit.taken_bytes() + more > limit.most_bytes:
             gc.collect()  # a model and its agents refer to each other, so an earlier one may linger
         if (needed := limit.taken_bytes() + more) > limit.most_bytes:
-            remedy = f"{setting}; or raise" if needed - for_run < limit.most_bytes else "Raise"
+            remedy = (
+                f"{setting}; or raise" if needed - more + BYTES_STILL_TO_LOAD < limit.most_bytes else "Raise"
+            )
             raise InputError(
                 f"The run would need about {gigabytes(needed)} of memory, and {limit}. {remedy} that limit."
             )

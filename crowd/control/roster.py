@@ -20,6 +20,7 @@ from crowd.walking.state import NOBODY, f32
 
 SPEED_CUT_OFF_SD = 2.5  # free speeds are normal, cut off this far either side of the mean
 SLOWEST_SHARE = 0.25  # or sooner, so that nobody is slower than this share of the mean
+WINDOWS = 2000  # that are tried for the busiest
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 # A person's id is the row number plus one.
@@ -68,6 +69,16 @@ def expected_by(source: Source, duration_s: float, times_s: np.ndarray) -> np.nd
     order = np.argsort(batches_s)
     in_batches = np.append(0, np.cumsum(sizes[order]))[np.searchsorted(batches_s[order], times_s, "right")]
     return count_of(source) * (times_s >= 0) + by_rate + in_batches
+
+
+def most_arrivals(scenario: Scenario, within_s: float) -> float:
+    """Return the mean number of arrivals in the busiest period of some length."""
+    starts_s = np.linspace(-1, scenario.duration_s, WINDOWS)
+    edges_s = np.array([starts_s, starts_s + within_s])
+    so_far = sum(
+        (expected_by(s, scenario.duration_s, edges_s) for s in scenario.sources), np.zeros_like(edges_s)
+    )
+    return float(np.diff(so_far, axis=0).max())
 
 
 def demand_starts_s(scenario: Scenario) -> float:

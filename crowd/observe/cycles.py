@@ -6,12 +6,11 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from crowd.control.roster import expected_by
+from crowd.control.roster import most_arrivals
 from crowd.scenario.schema import Scenario
 
 LONGEST_CYCLE_S = 900  # what comes more seldom is an event, which must not hide a queue for that long
 SPREAD = 1.5  # a queue's tail goes on growing while its head clears
-MOST_POINTS = 2000
 
 Samples = TypeVar("Samples", pd.Series, pd.DataFrame)
 
@@ -33,19 +32,10 @@ class Cycles:
         batches = [(s.timetable.every_s, s.timetable.size * s.scale) for s in scenario.sources if s.timetable]
         holds, batches = ([each for each in kind if each[0] <= LONGEST_CYCLE_S] for kind in (holds, batches))
         self.length_s = max((cycle_s for cycle_s, _ in holds + batches), default=0.0)
-        held = _most_arrivals(scenario, max(held_s for _, held_s in holds)) if holds else 0
+        held = most_arrivals(scenario, max(held_s for _, held_s in holds)) if holds else 0
         self.explained = SPREAD * (held + sum(size for _, size in batches))
 
     def lasting(self, queue: Samples, every_s: float) -> Samples:
         """Return the part of a sampled queue that outlasted a whole cycle, or is too long to be of one."""
         outlasted = queue.rolling(math.ceil(self.length_s / every_s) + 1, min_periods=1).min()
         return outlasted.clip(lower=queue - self.explained)
-
-
-def _most_arrivals(scenario: Scenario, within_s: float) -> float:
-    starts_s = np.linspace(-1, scenario.duration_s, MOST_POINTS)
-    edges_s = np.array([starts_s, starts_s + within_s])
-    so_far = sum(
-        (expected_by(s, scenario.duration_s, edges_s) for s in scenario.sources), np.zeros_like(edges_s)
-    )
-    return float(np.diff(so_far, axis=0).max())

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import crowd
-from crowd import spill
+from crowd import spill, world
 from tests.scenes import street
 
 pytestmark = pytest.mark.skipif(not spill.CAN_SPILL, reason="this system keeps everything in memory")
@@ -45,3 +45,27 @@ def test_a_forked_process_may_not_step_a_model_whose_records_it_shares(monkeypat
     monkeypatch.setattr(os, "getpid", lambda: -1)
     with pytest.raises(crowd.CrowdError, match="after a fork"):
         model.step()
+
+
+@pytest.mark.parametrize(
+    ("per_min", "disk_gb", "fits"), [(1250, 9, True), (1250, 0, False), (13_000, 9, False)]
+)
+def test_a_day_needs_memory_for_its_busiest_hours_and_a_little_for_each_arrival(
+    monkeypatch, per_min, disk_gb, fits
+):
+    monkeypatch.setattr(world, "memory_bytes", lambda: 2.4e9)
+    monkeypatch.setattr(spill, "room_bytes", lambda: disk_gb * 1e9)
+    monkeypatch.setattr(world, "barriers_of", lambda *_: 1 / 0)  # the step after the estimate
+    with pytest.raises(ZeroDivisionError if fits else crowd.InputError):
+        crowd.run(street(2000, 300, 86_400, {"per_min": per_min}))
+
+
+def test_a_crowd_that_outgrows_the_memory_ends_the_run(monkeypatch):
+    monkeypatch.setattr(world, "STAY_S", 10)
+    monkeypatch.setattr(world, "memory_bytes", lambda: world.BYTES_AT_REST + 1e7)
+    monkeypatch.setattr(world, "BYTES_PER_PERSON_INSIDE", 200_000)
+    shut = [{"name": "shut", "line": [20, 0, 20, 4], "closed": [[0, 999]]}]
+    with pytest.raises(
+        crowd.CrowdError, match=r"At 60 s there are \d+ people on the site, .* holds about 4\d"
+    ):
+        crowd.run(street(source={"per_min": 90}, gates=shut))
