@@ -1,5 +1,6 @@
 """One run with its report and clip, as `crowd run` makes them."""
 
+import gc
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -58,6 +59,7 @@ def run(
 def _draw(result: Result, folder: Path, recorder: Recorder | None, camera: ClipRecorder | None) -> None:
     """Matplotlib loads only here, so that a run starts stepping sooner."""
     if recorder:
+        gc.collect()  # the model and its agents refer to each other, and drawing can use their memory
         from experiments.report.run.page import write_report
 
         write_report(result, folder, recorder)

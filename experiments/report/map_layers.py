@@ -56,6 +56,11 @@ def layer_top(layer: str, *maps: pd.DataFrame) -> float:
     return max((float(top) for top in tops if top > 0), default=1.0)
 
 
+def block_of(maps: pd.DataFrame) -> int:
+    """Return how many of one floor's squares, along each side, are drawn as one."""
+    return math.ceil((max(round(np.ptp(maps[axis].to_numpy())) for axis in "xy") + 1) / MOST_PIXELS)
+
+
 def layer_grid(maps: pd.DataFrame, layer: str, standard: Standard) -> tuple[np.ndarray, tuple[float, ...]]:
     """Return one floor's layer as an array whose first row is the lowest y, and its (x0, x1, y0, y1).
 
@@ -69,7 +74,7 @@ def layer_grid(maps: pd.DataFrame, layer: str, standard: Standard) -> tuple[np.n
         values = rank(values, columns.DENSITY, standard)
     corner = maps[["x", "y"]].min().to_numpy() - 0.5
     squares = np.floor(maps[["x", "y"]].to_numpy() - corner).astype(np.int64)
-    block_m = math.ceil((squares.max() + 1) / MOST_PIXELS)
+    block_m = block_of(maps)
     column, row = (squares // block_m).T
     grid = np.full((row.max() + 1, column.max() + 1), np.nan)
     (np.fmin if shown.low_is_worst else np.fmax).at(grid, (row, column), values)

@@ -8,7 +8,8 @@ Everything put into a page is escaped, and the page may load nothing from the ne
 """
 
 import base64
-from dataclasses import dataclass
+import io
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -16,10 +17,13 @@ from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
+from PIL import Image
 
 from crowd.files import atomic
 from experiments.report import style
 from experiments.report.cells import number
+
+COARSE = " To keep the page small, this picture is coarser than its file in figures/."
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,19 @@ def embed_figure(figure: Figure, name: str, caption: str, folder: Path | None = 
     )
     width_px, height_px = (round(inches * style.PNG_DPI) for inches in figure.get_size_inches())
     return PageFigure(name, caption, png_address(png), width_px, height_px)
+
+
+def within_bytes(figures: dict[str, PageFigure], most_bytes: int) -> dict[str, PageFigure]:
+    """Return the figures, with the largest made coarser until they fit."""
+    figures = dict(figures)
+    while sum(len(figure.source) for figure in figures.values()) > most_bytes:
+        largest, buffer = max(figures.values(), key=lambda figure: len(figure.source)), io.BytesIO()
+        Image.open(io.BytesIO(base64.b64decode(largest.source.partition(",")[2]))).reduce(2).save(
+            buffer, "png"
+        )
+        caption = largest.caption.removesuffix(COARSE) + COARSE
+        figures[largest.name] = replace(largest, source=png_address(buffer.getvalue()), caption=caption)
+    return figures
 
 
 def png_address(png: bytes) -> str:

@@ -43,6 +43,7 @@ LOOKS = {
 }
 CIRCUIT_COLOUR = "#5254a3"
 WIDTH_IN = 10
+MOST_NAMED = 30  # of each list, in view: more names would hide the streets
 UNDER_LINKS = 0.57  # in the stack, links rise in front of what stands on the levels
 
 
@@ -125,10 +126,15 @@ def furnish(
     for axes, panel in plans:
         axes.autoscale(False)
         names = Names(axes)
-        for key, (_, colour, _) in LOOKS.items():
-            for item in (item for item in getattr(scenario, key) if homes.get(item.level) is axes):
+        for key, (noun, colour, _) in LOOKS.items():
+            items = [item for item in getattr(scenario, key) if homes.get(item.level) is axes]
+            in_view = shapely.intersects([*map(_shape_of, items)], shapely.box(*axes.viewLim.extents)).sum()
+            for item in items:
                 keys[key] = _draw_item(axes, key, item, axes.transData)
-                _name_item(item, colour, names)
+                if in_view <= MOST_NAMED:
+                    _name_item(item, colour, names)
+                else:
+                    keys[key].set_label(f"{noun} (too many to name)")
                 if getattr(item, "edge", None) is not None:
                     look: dict[str, Any] = {
                         "color": PINK,
@@ -188,9 +194,13 @@ def _draw_item(axes: Axes, key: str, item: Any, where: Transform, zorder: float 
     return handle
 
 
+def _shape_of(item: Any) -> shapely.Geometry:
+    return as_line(item.line) if hasattr(item, "line") else as_area(item.area)
+
+
 def _name_item(item: Any, colour: str, names: Names) -> None:
     """Write its name on it, or above it where that would hide its lanes or its edge."""
-    shape = as_line(item.line) if hasattr(item, "line") else as_area(item.area)
+    shape = _shape_of(item)
     x, y = (shape.representative_point() if shape.area else shape.centroid).coords[0]
     if beside := bool(getattr(item, "lanes", None) or getattr(item, "edge", None)):
         y = min(shape.bounds[3] + HALF_LANE_M, names.top)

@@ -17,6 +17,7 @@ MOST_FRAMES = 4000
 MOST_SHOWN = 50_000  # people in a frame; a browser draws no more at a useful rate
 STRIDES_S = (1, 2, 4)  # over a longer stride, straight lines between frames would cut through walls
 STRETCH_S = 20
+LONGEST_PERIOD_S = 2560  # stretches further apart could miss every rush of a day
 
 FACING_STEPS = 64
 SPEED_STEP_M_S = 0.05
@@ -138,7 +139,7 @@ class Recorder:
 
 
 def thinner(thinning: Thinning, end_s: int) -> Thinning:
-    """Return the next thinning. People go only when skipping more time would leave under four stretches."""
-    if thinning.stride_s < STRIDES_S[-1] or 8 * thinning.period_s <= end_s:
+    """Return the next thinning. People go only when stretches would be under four, or too far apart."""
+    if thinning.stride_s < STRIDES_S[-1] or 2 * thinning.period_s <= min(end_s / 4, LONGEST_PERIOD_S):
         return replace(thinning, level=thinning.level + 1)
     return replace(thinning, one_in=2 * thinning.one_in)

@@ -1,5 +1,6 @@
 """A run's report: one offline page, and each of its figures as PNG and SVG."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from crowd.service import columns
 from experiments.report import series
 from experiments.report.clock import moment
 from experiments.report.five_plots import five_plots
+from experiments.report.levels.maps import squares_by_floor
 from experiments.report.levels.panels import Panels
-from experiments.report.page import embed_figure, render_page
+from experiments.report.map_layers import block_of
+from experiments.report.page import embed_figure, render_page, within_bytes
 from experiments.report.people_figure import snapshot_figure, top_speed_m_s
 from experiments.report.replay.player import MOST_BYTES, embed_replay
 from experiments.report.replay.recorder import Recorder
@@ -25,6 +28,7 @@ from experiments.report.run.street_figure import street_figure
 from experiments.report.run.wording import other_standards, people, percent
 
 MOST_PAGE_BYTES = 14_500_000
+MOST_FIGURE_BYTES = 18_000_000  # with the least replay and the longest tables, under 25 MB
 MOST_PLOTTED = 4  # observers, and streets; the run's files have them all
 LEVELS_CAPTION = (
     " In the stack at the top, the levels are drawn apart and heights are not to scale. An arrow shows which "
@@ -42,6 +46,7 @@ def write_report(result: Result, folder: str | Path, recorder: Recorder | None =
             name: embed_figure(figure, name, caption, scratch / "figures")
             for name, figure, caption in _figures(result)
         }
+        figures = within_bytes(figures, MOST_FIGURE_BYTES)
         limits, readings = limits_and_readings(result)
         values = {
             "title": result.scenario.name,
@@ -82,10 +87,12 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure, str]]:
             f"What '{name}' counted, on the grade bands of {series.standard_of(result, name).title}. "
             "An interval with no head counted has no speed.",
         )
+    each_s = math.ceil(len(result.timeline) / run_figures.MOST_POINTS)
     yield (
         "people",
         run_figures.timeline_figure(result),
-        "Queueing means held under a quarter of one's own free speed, or waiting outside for room.",
+        "Queueing means held under a quarter of one's own free speed, or waiting outside for room."
+        + f" Each point is the highest of {each_s:,} s." * (each_s > 1),
     )
     if len(result.maps):
         yield from _maps(result, site)
@@ -118,6 +125,10 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure, str]]:
 
 
 def _maps(result: Result, site: Panels) -> Iterator[tuple[str, Figure, str]]:
+    block_m = max(block_of(squares) for squares in squares_by_floor(result.maps).values())
+    blocks = f" At this size, a block of up to {block_m} x {block_m} m shows its worst square." * (
+        block_m > 1
+    )
     if site.has_levels:
         yield (
             "grade-stack",
@@ -128,11 +139,11 @@ def _maps(result: Result, site: Panels) -> Iterator[tuple[str, Figure, str]]:
         "grade-map",
         map_figures.grade_map_figure(result, site),
         "Each square metre is graded by the 3 x 3 m about it, in its own densest minute, so the "
-        "map is no single moment. The ring marks the highest local density.",
+        "map is no single moment. The ring marks the highest local density." + blocks,
     )
     pressure = (
         "Crowd pressure is local density (within about 1 m) times the variance of velocity among the people "
-        f"there. {_pressure_counts(result)} Use it to compare options, never as a verdict of safety."
+        f"there. {_pressure_counts(result)} Use it to compare options, never as a verdict of safety." + blocks
     )
     if not site.has_levels:
         yield "maps", map_figures.means_figure(result, site), f"Means over the whole run. {pressure}"

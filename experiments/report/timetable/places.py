@@ -17,14 +17,13 @@ from experiments.report.levels.maps import KEY_IN, draw_on_plans
 from experiments.report.levels.panels import Panels
 from experiments.report.map_layers import LAYERS
 from experiments.report.names import Names
-from experiments.report.site_figure import LOOKS
+from experiments.report.site_figure import LOOKS, MOST_NAMED
 from experiments.report.timetable.loads import COLOURS, NAMES
 from experiments.timetable.answer import FREE, Answer
 from experiments.timetable.request import Request
 
 WIDTH_IN = 10
 MOST_NUMBERED = 12
-MOST_NAMED = 30  # of each list: more names would hide the streets
 SHARES_OF_LIMIT = (0, 0.5, 0.75, 1, 1.25, 1.5, 2)  # so that the three warm colours are over it
 PLACES = {"sources": "Camp", "exits": "Exit", "waypoints": "Waypoint or stop"}
 

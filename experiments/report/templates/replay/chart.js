@@ -52,7 +52,7 @@ function drawChart(canvas, data, lines, limits, time) {
   const ticks = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400, 259200];
   const tick = ticks.find((each) => (across * each) / data.end_s > (data.end_s > 86400 ? 100 : each < 60 || data.clock_s === null ? 80 : 56)) ?? data.end_s;
   for (let t = 0; t <= data.end_s; t += tick) {
-    pen.fillText(clockText(data, t, tick < 60), Math.min(xOf(t), width - 24), height - 8);
+    pen.fillText(clockText(data, t, tick < 60), Math.min(xOf(t), width - 28), height - 8);
   }
   pen.lineWidth = 1.5;
   lines.forEach(({ times, values }, number) => {

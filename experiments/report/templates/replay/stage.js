@@ -1,5 +1,6 @@
 // Draws one run. `view` is the centre in metres, the zoom, and which of the data's views it is. Zoom 1 fits the site.
 
+const MOST_NAMED = 30; // of each colour
 const FONT = "12px system-ui, sans-serif";
 
 // Sizes a canvas for the screen's pixels, and returns a cleared context that works in CSS pixels.
@@ -149,10 +150,15 @@ class Stage {
     pen.font = FONT;
     // Names would bury the whole stack, so there they wait for a zoom too.
     if (!withPlaces || (this.data.views[view.number].stacked && view.zoom === 1)) return;
-    for (const [name, at, colour] of [...this.parts[view.number].values()].flatMap((part) => part.names())) {
-      const x = width / 2 + scale * (at[0] - view.x);
-      const [bottom, top] = at.slice(1).map((y) => height / 2 - scale * (y - view.y));
-      if (x < 0 || x > width) continue;
+    const inView = [...this.parts[view.number].values()]
+      .flatMap((part) => part.names())
+      .map(([name, [x, ...ys], colour]) => [name, colour, width / 2 + scale * (x - view.x), ...ys.map((y) => height / 2 - scale * (y - view.y))])
+      .filter(([, , x, bottom, top]) => x >= 0 && x <= width && bottom > -40 && top < height + 40);
+    // So would the names of hundreds of camps.
+    const counts = {};
+    for (const [, colour] of inView) counts[colour] = (counts[colour] ?? 0) + 1;
+    for (const [name, colour, x, bottom, top] of inView) {
+      if (counts[colour] > MOST_NAMED) continue;
       const text = name.length > 32 ? `${name.slice(0, 31)}…` : name;
       const size = pen.measureText(text).width + 6;
       const left = Math.min(Math.max(x - size / 2, 0), width - size);
