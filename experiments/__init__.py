@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from experiments.report.run.page import write_report
     from experiments.single_run import run
     from experiments.starter import new_scenario
+    from experiments.timetable.making import make_timetable
 
-__all__ = ["Clip", "Recorder", "findings", "new_scenario", "run", "write_report"]
+__all__ = ["Clip", "Recorder", "findings", "make_timetable", "new_scenario", "run", "write_report"]
 
 _MODULES = {
     "Clip": "report.replay.clip",
     "Recorder": "report.replay.recorder",
     "findings": "report.run.findings",
+    "make_timetable": "timetable.making",
     "new_scenario": "starter",
     "run": "single_run",
     "write_report": "report.run.page",

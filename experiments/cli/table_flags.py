@@ -43,6 +43,13 @@ def reads_tables(command: Command) -> Command:
     return _with_flags(command, _FLAGS)
 
 
+def reads_named_columns(command: Command) -> Command:
+    """As `reads_tables`, for a table whose columns have set names and units."""
+    return _with_flags(
+        command, {name: flag for name, flag in _FLAGS.items() if name not in ("column", "unit")}
+    )
+
+
 def reads_counts(command: Command) -> Command:
     """As `reads_tables`, with the flags for times and intervals too."""
     return _with_flags(command, _FLAGS | _TIME_FLAGS)

@@ -1,4 +1,4 @@
-"""Each bottleneck's load through the day: the fullest as a figure, and all of them as small graphs."""
+"""Each bottleneck's load through the day: the busiest as a figure, and all of them as small graphs."""
 
 import math
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def draw_plans(axes: Axes, request: Request, edges_s: np.ndarray, values: dict[s
 
 @style.styled()
 def loads_figure(request: Request, answer: Answer, end_s: float) -> Figure | None:
-    """Return the loads of the fullest bottlenecks against their capacities."""
+    """Return the loads of the busiest bottlenecks against their capacities."""
     shown = answer.bottlenecks.head(MOST_PANELS).to_dict("records")
     if not shown:
         return None

@@ -60,13 +60,13 @@ def write_page_of(request: Request, answer: Answer, sheets: pd.DataFrame, out: P
         site=embed(
             places.bottlenecks_figure(request.scenario, answer),
             "bottlenecks",
-            "The bottlenecks. The fullest have their numbers from the table below.",
+            "The bottlenecks. The busiest have their numbers from the table below.",
         ),
         loads=embed(
             loads.loads_figure(request, answer, end_s),
             "loads",
-            "Modelled: the people who are due at the fullest bottlenecks, if nobody is held up and every "
-            "group is on time. A load above the capacity stands for a queue, and is not a flow.",
+            "Modelled: the people who are due at the busiest bottlenecks, if nobody is held up, averaged "
+            "over the stated punctuality. A load above the capacity stands for a queue, and is not a flow.",
         ),
         moved=embed(
             figures.moves_figure(request, releases, answer.slot_s, end_s),
@@ -150,7 +150,7 @@ def _comparison(request: Request, answer: Answer) -> list[tuple[str, ...]]:
             "Simulated: runs that kept the limit": _kept(runs),
             "Simulated: the worst minute, people/m²": _worst(runs),
             "Simulated: where that was, m": _where(runs),
-            "Modelled: bottlenecks over capacity": f"{(fullness.round(2) > 1).sum():,} of {len(necks):,}",
+            "Modelled: listed bottlenecks over capacity": f"{(fullness.round(2) > 1).sum():,} of {len(necks):,}",
             "Modelled: the highest load, of capacity": f"{fullness.max():.0%}" if len(necks) else MISSING,
             "First group leaves": clock.moment(request.scenario, times_s.min()),
             "Last group leaves": clock.moment(request.scenario, times_s.max()),

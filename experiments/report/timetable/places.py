@@ -30,7 +30,7 @@ PLACES = {"sources": "Camp", "exits": "Exit", "waypoints": "Waypoint or stop"}
 
 @style.styled()
 def bottlenecks_figure(scenario: Scenario, answer: Answer) -> Figure:
-    """Return the site with its camps, and its bottlenecks numbered from the fullest."""
+    """Return the site with its camps, and its bottlenecks numbered from the busiest."""
     site = Panels(scenario)
     figure = style.new_figure(WIDTH_IN, site.height_in(WIDTH_IN - 0.8, 6) + 1.1)
     necks = answer.bottlenecks.assign(number=np.arange(len(answer.bottlenecks)) + 1)
