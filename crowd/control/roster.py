@@ -86,7 +86,7 @@ def demand_starts_s(scenario: Scenario) -> float:
     start_s = scenario.duration_s
     for source in scenario.sources:
         times, _, cumulative = _demand(source, scenario.duration_s)
-        batches_s = _departures(scenario, source)[0]
+        batches_s = departures(scenario, source)[0]
         firsts_s = [*times[:-1][np.diff(cumulative) > 0][:1], *batches_s, *[0] * bool(count_of(source))]
         start_s = min([start_s, *firsts_s])
     return math.floor(start_s)
@@ -97,7 +97,7 @@ def demand_ends_s(scenario: Scenario) -> float:
     end_s = 0.0
     for source in scenario.sources:
         times, _, cumulative = _demand(source, scenario.duration_s)
-        batches_s = _departures(scenario, source)[0]
+        batches_s = departures(scenario, source)[0]
         end_s = max(end_s, times[1:][np.diff(cumulative) > 0].max(initial=0), batches_s.max(initial=-1) + 1)
         # A rate that is still positive at the end means that the crowd has not cleared, whoever is left.
         if _demand(source, scenario.duration_s + 1)[2][-1] > cumulative[-1]:
@@ -143,7 +143,7 @@ def _batches(source: Source, duration_s: float) -> tuple[np.ndarray, np.ndarray]
     return times[due] + source.offset_s, np.round(sizes[due] * source.scale).astype(int)
 
 
-def _departures(scenario: Scenario, source: Source) -> tuple[np.ndarray, np.ndarray]:
+def departures(scenario: Scenario, source: Source) -> tuple[np.ndarray, np.ndarray]:
     """Return when each batch really comes, and its size.
 
     A time that strays out of the run is mirrored back into it. Holding it at the edge would lose nobody
@@ -200,7 +200,7 @@ class _Draws:
         return self._people("stream", party, times[party])
 
     def batches(self) -> np.ndarray:
-        times, sizes = _departures(self.scenario, self.source)
+        times, sizes = departures(self.scenario, self.source)
         party = np.repeat(np.arange(len(times)), sizes)
         return self._people("batches", party, times[party])
 

@@ -17,6 +17,7 @@ from crowd.scenario.schema import Scenario
 from experiments.batch.interventions.custom import Recipe
 from experiments.batch.measures import GATE_WAITS, TIME_SPENT, gate_measure
 from experiments.batch.own_code import require_same_modules
+from experiments.batch.tracks import COLUMNS, Tracker
 
 if TYPE_CHECKING:
     from crowd.model import CrowdModel
@@ -36,6 +37,7 @@ class Outcome:
         carried_per_min: The most who left in any two minutes, as a rate.
         breach: The first limit that the run broke, as `Limits.run` gives it.
         squares: Rows of x, y, worst-minute density, and the place of the level in `floor_names`.
+        tracks: Of the people whom the job follows.
     """
 
     summary: dict[str, Any]
@@ -44,6 +46,7 @@ class Outcome:
     carried_per_min: float
     breach: dict[str, Any] | None = None
     squares: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+    tracks: np.ndarray = field(default_factory=lambda: np.zeros((0, len(COLUMNS))))
 
 
 class Referee(Protocol):
@@ -59,12 +62,14 @@ class Job:
 
     Attributes:
         modules: A digest of each module that the controls import.
+        follows: How many people of each source to keep the tracks of.
     """
 
     scenario: Scenario
     controls: tuple[Recipe, ...] = ()
     referee: Referee | None = None
     modules: dict[str, str] = field(default_factory=dict)
+    follows: int = 0
 
     @cached_property
     def key(self) -> str:
@@ -75,6 +80,7 @@ class Job:
             self.scenario.to_dict(),
             [control.fingerprint for control in self.controls],
             repr(self.referee),
+            self.follows,
         ]
         return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
 
@@ -93,7 +99,7 @@ def objection_to(job: Job) -> str | None:
 def simulate(job: Job, runs: Path | None = None) -> Outcome:
     """Run a job, unless its controls turn out to have loaded other code than was meant.
 
-    A long one keeps checkpoints in the folder of `runs`, unless it has controls or a referee.
+    A long one keeps checkpoints in the folder of `runs`, unless it has controls, a referee or tracks.
     """
     try:
         return _outcome(job, runs)
@@ -101,7 +107,7 @@ def simulate(job: Job, runs: Path | None = None) -> Outcome:
         require_same_modules(job.modules)
 
 
-def _result(job: Job, runs: Path | None) -> tuple["Result", dict[str, Any] | None]:
+def _result(job: Job, runs: Path | None, tracker: Tracker) -> tuple["Result", dict[str, Any] | None]:
     from crowd.checkpoints.keeper import Checkpoints, interval_s
     from crowd.model import CrowdModel
     from crowd.runner import Run
@@ -109,6 +115,9 @@ def _result(job: Job, runs: Path | None) -> tuple["Result", dict[str, Any] | Non
     controls = [control.build() for control in job.controls]
     if job.referee:
         return job.referee.run(CrowdModel(job.scenario, controls=controls))
+    if job.follows:
+        (model := CrowdModel(job.scenario, controls=controls, watchers=[tracker])).run_model()
+        return model.result(), None
     with Checkpoints(runs, interval_s(None, controls), is_shared=True) as checkpoints:
         return Run(checkpoints, job.scenario, controls=controls).finish(), None
 
@@ -116,7 +125,7 @@ def _result(job: Job, runs: Path | None) -> tuple["Result", dict[str, Any] | Non
 def _outcome(job: Job, runs: Path | None) -> Outcome:
     from crowd.control.roster import expected_people
 
-    result, breach = _result(job, runs)
+    result, breach = _result(job, runs, tracker := Tracker(job.follows))
     people, end_s = result.people, result.summary["simulated_s"]
     spent_s = people["exited_s"].fillna(end_s) - people["arrived_s"]
     exited = result.timeline["exited"].to_numpy()
@@ -129,6 +138,7 @@ def _outcome(job: Job, runs: Path | None) -> Outcome:
         float((exited[window_s:] - exited[:-window_s]).max() * 60 / window_s),
         breach,
         _squares(result) if keeps_map else np.zeros((0, 4)),
+        tracker.tracks(),
     )
 
 

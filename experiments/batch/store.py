@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -17,6 +18,7 @@ from crowd.files import atomic
 from experiments.batch.jobs import Job, Outcome, simulate
 
 FORMAT_VERSION = 1
+ARRAYS = ("squares", "tracks")
 
 
 class Store:
@@ -38,7 +40,7 @@ class Store:
             with (self.folder / f"{key}.npz").open("rb") as file, np.load(file) as saved:
                 record = json.loads(saved["record"].tobytes())
                 if record.pop("format_version") == FORMAT_VERSION and record.pop("key") == key:
-                    return Outcome(**record, squares=saved["squares"].T)
+                    return Outcome(**record, **{name: saved[name].T for name in ARRAYS if name in saved})
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             pass
         return self._failures.get(key)
@@ -79,10 +81,11 @@ class Store:
 
     def _save(self, key: str, outcome: Outcome) -> None:
         record = {"format_version": FORMAT_VERSION, "key": key, **vars(outcome)}
-        squares = np.ascontiguousarray(record.pop("squares").T)  # columns compress better than rows
+        # Columns compress better than rows.
+        arrays: dict[str, Any] = {name: np.ascontiguousarray(record.pop(name).T) for name in ARRAYS}
         text = np.frombuffer(json.dumps(record).encode(), dtype=np.uint8)
         with atomic.replacing(self.folder / f"{key}.npz") as scratch:
-            np.savez_compressed(scratch, record=text, squares=squares)
+            np.savez_compressed(scratch, record=text, **arrays)
 
 
 @contextmanager

@@ -19,14 +19,16 @@ class Answer:
         releases: The request's groups, in their order, with `release_s`, the chosen `to` and `via`, and
             `journey_s`, which is how long the walk takes on an empty site.
         scenario: Runs the timetable, with the stated punctuality.
-        bottlenecks: The fullest first: `bottleneck` (its name), `kind`, `x`, `y`, `level`, `width_m` (NaN
-            for an area), `capacity_per_min` at the density limit, `planned_per_min` (that less the margin
-            for punctuality), the modelled `peak_per_min` and `free_peak_per_min`, and `people` in the day.
+        bottlenecks: Those with most to do first: `bottleneck` (its name), `kind`, `x`, `y`, `level`,
+            `width_m` (NaN for an area), `capacity_per_min` at the density limit, `planned_per_min` (that less
+            the margin for punctuality), the modelled `peak_per_min` and `free_peak_per_min`, and the day's
+            `people`.
         loads: Modelled, with the site's own demand: `bottleneck`, `time_s` (the start of an interval),
-            `timetable_per_min` and `free_per_min`.
+            `timetable_per_min` and `free_per_min`. Idle intervals have no row.
         runs: A row for each plan and seed that was simulated: `purpose`, `plan`, `round`, `seed`,
-            `punctuality_sd_s`, `worst_density_per_m2` with its `x`, `y` and `level`, and `kept`. The rows of
-            the CHECK are on seeds that the search did not use, and those for PUNCTUALITY at other strays.
+            `punctuality_sd_s`, `worst_density_per_m2` with its `x`, `y` and `level`, `kept`, and the people
+            `left` on the site when it should have cleared. The rows of the CHECK are on seeds that the
+            search did not use, and those for PUNCTUALITY at other strays.
         maps: For each plan that was checked: `x`, `y`, `level`, and the highest
             `worst_minute_density_per_m2` of its runs. Sources are left out.
         simulated_s: For each plan, the periods that its check simulated. The rest was only modelled.

@@ -44,7 +44,9 @@ def scenario_for(
     sources = [
         source
         for camp in scenario.sources
-        for source in _sources(_until(camp, scenario.duration_s), by_camp.get(camp.name, []), stray_s, taken)
+        for source in _sources(
+            ended_at(camp, scenario.duration_s), by_camp.get(camp.name, []), stray_s, taken
+        )
     ]
     end_s = math.ceil(scenario.duration_s + STRAY_SD * stray_s + 2 * journey_s + SPARE_S)
     # The other tables are validated already, and pass as they are.
@@ -89,7 +91,7 @@ def _part_name(camp: Source, part: dict[str, Any], taken: set[str]) -> str:
     return name
 
 
-def _until(source: Source, end_s: float) -> Source:
+def ended_at(source: Source, end_s: float) -> Source:
     """Return a source whose demand stops where a run of `end_s` would have stopped it."""
     end_s = max(end_s - source.offset_s, 0)
     changes: dict[str, Any] = {

@@ -1,0 +1,65 @@
+"""Times the timetable's solver on synthetic days whose capacities bind: python benchmarks/timetable.py
+
+Camps stand along approach streets, which meet at one bridge. Each camp has a lane of its own.
+"""
+
+import sys
+import time
+
+import numpy as np
+
+from experiments.timetable.model.problem import Problem, Way
+from experiments.timetable.model.solve import solve
+
+HOUR_S, SLOT_S, STREETS = 3600, 10, 6
+DAY_S, CLOSED_S = 24 * HOUR_S, ((11.0 * HOUR_S, 16.0 * HOUR_S),)
+LANE_PER_MIN, STREET_PER_MIN, BRIDGE_PER_MIN = 200, (330, 370, 410, 450, 490, 530), 2300
+CASES = {
+    "like groups": {},
+    "sizes from 120 to 250": {"least": 120},
+    "windows of 5 hours each way": {"window_s": 5 * HOUR_S},
+    "two streets to choose from": {"choices": 2},
+}
+
+
+def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1):
+    """Return a day on which most would leave at about 08:00 or 18:00."""
+    rng = np.random.default_rng(1)
+    wishes_s = rng.normal(rng.choice([8, 18], groups) * HOUR_S, 1.5 * HOUR_S)
+    wishes_s = np.clip(np.round(wishes_s / 60) * 60, 0, DAY_S - 60)
+    ways = []
+    for camp in range(camps):
+        lag = rng.integers(6, 150)
+        for street in (camp + np.arange(choices)) % STREETS:
+            passed = np.array([1 + STREETS + camp, 1 + street, 0])
+            ways.append(Way(passed, np.array([1, lag, lag + 20 + 3 * street]), np.ones(3), CLOSED_S))
+    per_min = np.array([BRIDGE_PER_MIN, *STREET_PER_MIN, *[LANE_PER_MIN] * camps])
+    return Problem(
+        sizes=rng.integers(least, 251, groups),
+        preferred_s=wishes_s,
+        earliest_s=np.maximum(wishes_s - window_s, 0),
+        latest_s=np.minimum(wishes_s + window_s, DAY_S - 1),
+        camps=np.arange(groups) % camps,
+        choices=[tuple(range(camp * choices, (camp + 1) * choices)) for camp in range(camps)],
+        ways=ways,
+        slot_s=SLOT_S,
+        room=np.repeat(per_min[:, None] * SLOT_S / 60, DAY_S // SLOT_S + 200, axis=1),
+        buffers=np.full(len(per_min), 250.0),
+    )
+
+
+def main():
+    print("| 7,200 groups | Mean move, min | Bound, min | Gap | CPU s |\n|---|---|---|---|---|")
+    for name, changes in CASES.items():
+        if not name.startswith(tuple(sys.argv[1:]) or ""):
+            continue
+        problem, start_s = day(**changes), time.process_time()
+        found = solve(problem)
+        spent_s = time.process_time() - start_s
+        assert problem.fits(problem.loads(found.ways, found.times_s))
+        cost, bound = np.array([problem.cost(found.times_s), found.bound]) / problem.sizes.sum() / 60
+        print(f"| {name} | {cost:.1f} | {bound:.1f} | {1 - bound / cost:.2%} | {spent_s:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,214 @@
+"""Puts what a search found into tables and words."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crowd.errors import InputError
+from crowd.scenario.base import place
+from experiments.report.clock import moment, span
+from experiments.timetable.answer import FREE, TIMETABLE, Answer, checks, keeps_limit
+from experiments.timetable.day import Day, Timetable
+from experiments.timetable.trials import EFFORTS, Trial, Trials
+
+MOST_LISTED, MOST_NAMED = 30, 3
+INTERVAL_S = 60
+BOTTLENECKS = (
+    "bottleneck",
+    "kind",
+    "x",
+    "y",
+    "level",
+    "width_m",
+    "capacity_per_min",
+    "planned_per_min",
+    "peak_per_min",
+    "free_peak_per_min",
+    "people",
+)
+LOADS = ("bottleneck", "time_s", "timetable_per_min", "free_per_min")
+
+
+@dataclass(frozen=True)
+class Found:
+    """A solution, with the rates that it was solved for and the bottlenecks that the model `held`.
+
+    Attributes:
+        is_hindered: Whether any group was moved for a bottleneck's sake.
+    """
+
+    timetable: Timetable
+    rates: np.ndarray
+    held: list[int]
+    moved_s: float
+    bound_s: float
+    is_hindered: bool
+
+
+def cannot_fit(day: Day, short: dict[int, float]) -> InputError:
+    """Return the refusal of a day, given by bottleneck the people too many."""
+    worst = sorted(short, key=lambda number: -short[number])
+    named = [
+        f"the {day.bottlenecks[number].place.label} is short by {round(short[number]):,} people, at "
+        f"{day.bottlenecks[number].rate:,.0f} a minute"
+        for number in worst[:MOST_NAMED]
+    ]
+    more = f"; and {len(worst) - MOST_NAMED} more places are short" * (len(worst) > MOST_NAMED)
+    margin = " with the margin for punctuality" * bool(day.stray_s)
+    return InputError(
+        f"The day cannot fit within {day.request.density_per_m2:g} /m²{margin}: {'; '.join(named)}{more}. "
+        "Lengthen "
+        "the scenario's duration_s, close fewer hours, widen the groups' windows, or send fewer people "
+        "that way."
+    )
+
+
+def answer_of(
+    day: Day, found: Found, trials: Trials, check: Trial | None, free: Trial | None, obstacle: str
+) -> Answer:
+    """Return the Answer. `obstacle` is a sentence on what kept the search from meeting the limit."""
+    for each, rate in zip(day.bottlenecks, found.rates, strict=False):
+        each.rate = rate
+    bottlenecks, loads = _tables(day, found)
+    checked = {plan: trial for plan, trial in ((TIMETABLE, check), (FREE, free)) if trial}
+    sentences = [*_on_limit(day, trials, obstacle), _on_moves(day, found), *_on_effort(day, trials, check)]
+    return Answer(
+        releases=day.releases(found.timetable.routes, found.timetable.times_s),
+        scenario=found.timetable.scenario,
+        bottlenecks=bottlenecks,
+        loads=loads,
+        runs=trials.runs,
+        maps={plan: trial.squares for plan, trial in checked.items()},
+        simulated_s={plan: _periods_s(trial) for plan, trial in checked.items()},
+        is_whole_day=bool(check and check.is_whole),
+        moved_s=found.moved_s,
+        bound_s=found.bound_s,
+        slot_s=day.slot_s,
+        verdict=" ".join(sentences),
+        notes=tuple(_notes(day, found, trials)),
+    )
+
+
+def _tables(day: Day, found: Found) -> tuple[pd.DataFrame, pd.DataFrame]:
+    plans, rows, loads = [day.leaving(found.timetable), day.leaving(day.free())], [], {}
+    per_interval = INTERVAL_S // day.slot_s
+    for each in (day.bottlenecks[number] for number in found.held):
+        by_slot = np.array([day.flow_per_min(each, leaving, day.stray_s) for leaving in plans])
+        by_slot = np.pad(by_slot, ((0, 0), (0, -day.slots % per_interval)))
+        flows, at = by_slot.reshape(2, -1, per_interval).mean(axis=2).round(1), each.place
+        name = at.label[0].upper() + at.label[1:]
+        name += f" ({len(rows) + 1})" * (name in loads)
+        loads[name] = flows
+        rates = day.capacity_per_min(each), each.rate, *flows.max(axis=1)
+        rows.append(
+            (name, at.kind, *at.centre, at.level, at.width_m, *rates, round(day.load(each, plans[0]).sum()))
+        )
+    table = pd.DataFrame(rows, columns=list(BOTTLENECKS))
+    # The minutes of work that the day gives it: a camp's gate is as full as a bridge, but only briefly.
+    order = np.argsort(-(table["people"] / table["planned_per_min"]).to_numpy(dtype=float), kind="stable")
+    table = table.iloc[order[:MOST_LISTED]].reset_index(drop=True)
+    lines = [
+        (name, INTERVAL_S * interval, *flows)
+        for name in table["bottleneck"]
+        for interval, flows in enumerate(loads[name].T)
+        if flows.any()
+    ]
+    return table, pd.DataFrame(lines, columns=list(LOADS))
+
+
+def _periods_s(trial: Trial) -> tuple[tuple[float, float], ...]:
+    periods: list[tuple[float, float]] = []
+    for window in trial.windows:
+        from_s = periods.pop()[0] if periods and periods[-1][1] >= window.from_s else window.from_s
+        periods.append((from_s, window.until_s))
+    return tuple(periods)
+
+
+def _on_limit(day: Day, trials: Trials, obstacle: str) -> Iterator[str]:
+    runs, limit = trials.runs, f"{day.request.density_per_m2:g} /m²"
+    own, free, is_kept = checks(runs, TIMETABLE), checks(runs, FREE), keeps_limit(runs)
+    if is_kept is None:
+        yield f"This timetable is only modelled: no run has checked that it keeps the limit of {limit}."
+        return
+    count = f"{own['kept'].sum()} of {len(own)} run{'s' * (len(own) > 1)} on fresh seeds"
+    if is_kept:
+        yield f"The timetable keeps the limit of {limit} in {count}. {_worst(own, 'Its worst minute is')}"
+    else:
+        yield f"No timetable was found that keeps the limit of {limit}. This one keeps it in {count}."
+        yield _worst(own, "It reaches")
+        yield obstacle or "The search ran out of rounds, which more effort may cure."
+    if len(free):
+        yield _worst(
+            free, f"Free departure {'keeps it too, with' if free['kept'].all() else 'breaks it, with'}"
+        )
+
+
+def _worst(runs: pd.DataFrame, opening: str) -> str:
+    row = runs.iloc[int(runs["worst_density_per_m2"].argmax())]
+    return f"{opening} {row['worst_density_per_m2']:.2f} /m² at {place(row['x'], row['y'], row['level'])}."
+
+
+def _on_moves(day: Day, found: Found) -> str:
+    moved = int(np.sum(found.timetable.times_s != day.request.groups["preferred_s"].to_numpy()))
+    if not moved:
+        return "Every group leaves at its preferred time."
+    gap = 1 - found.bound_s / found.moved_s
+    best = (
+        "is the least possible"
+        if gap < 1e-9
+        else f"is within {math.ceil(1000 * gap) / 10:g}% of the solver's bound"
+    )
+    return (
+        f"{moved:,} of {len(day.sizes):,} groups are moved. The mean move, {span(found.moved_s)} a person, "
+        f"{best} for the capacities found."
+    )
+
+
+def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
+    whole = (
+        "The whole day on every seed needs an effort of about "
+        f"{math.ceil(trials.whole_s * EFFORTS[0].runs / 60):,} CPU minutes."
+    )
+    if not check:
+        yield (
+            f"One run of the busiest time needs an effort of about {math.ceil(trials.least_s / 60):,} CPU "
+            f"minutes. {whole}"
+        )
+    elif not check.is_whole:
+        scenario = day.request.scenario
+        periods = " and ".join(
+            f"{moment(scenario, from_s)} to {moment(scenario, until_s)}"
+            for from_s, until_s in _periods_s(check)
+        )
+        yield (
+            f"The check simulated only the busiest time, from {periods}. The rest of the day is only "
+            f"modelled. {whole}"
+        )
+
+
+def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:
+    if not trials.effort.rounds:
+        yield "The effort allowed no round of corrections, so the capacities are first guesses."
+    if (
+        routes := len({route for own in day.survey.options.values() for route in own})
+    ) > day.survey.whole_groups:
+        yield (
+            f"A whole group was simulated alone on {day.survey.whole_groups} of the {routes} routes. The "
+            "walking "
+            "times of the others are those of a few scouts."
+        )
+    if len(found.held) > MOST_LISTED:
+        yield (
+            f"The model holds {len(found.held):,} bottlenecks, and the {MOST_LISTED} with most to do are "
+            "listed."
+        )
+    if left := checks(trials.runs, TIMETABLE)["left"].to_numpy().max(initial=0):
+        yield f"In a run of the check, {left:,} people were still on the site long after they were due home."
+    if not day.stray_s:
+        yield (
+            "The timetable leaves no margin for groups that miss their slots. State punctuality_sd_min to "
+            "have one."
+        )

@@ -1,0 +1,188 @@
+"""Solves, simulates, corrects the bottlenecks' rates by what the runs showed, and solves again."""
+
+from pathlib import Path
+
+from calibration.workers import open_pool
+from crowd.errors import InputError
+from experiments.batch.store import open_store
+from experiments.timetable.answer import Answer
+from experiments.timetable.day import Day
+from experiments.timetable.findings import Found, answer_of, cannot_fit
+from experiments.timetable.model.problem import ShortfallError
+from experiments.timetable.model.solve import solve
+from experiments.timetable.request import Request
+from experiments.timetable.runs import Progress, Runner
+from experiments.timetable.squares import densest, described
+from experiments.timetable.survey import survey
+from experiments.timetable.trials import Trial, Trials
+
+EFFORT_MIN = 6.0
+PROBING_SHARE = 0.15  # of the effort, beside it
+AIM = 0.97  # of the limit, for the search's own seeds
+FULL = 0.9  # a bottleneck that uses this share of its rate may be what moves groups
+BACK_OFF = 0.96  # of a rate that was just seen to keep the limit
+PARTLY_SEEN = 0.85  # of the most that a place could carry, where a slowly growing queue would be missed
+CLIFF = 1.15  # a little more flow gave this multiple of the limit, so a jam is near
+CHECKS = 3
+
+
+def find_timetable(
+    request: Request,
+    out: str | Path,
+    *,
+    effort_min: float = EFFORT_MIN,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Answer:
+    """Find a timetable, and check it by simulation. docs/timetable-method.md tells how.
+
+    Args:
+        request: The site, the groups and the limit.
+        out: Its `runs` folder keeps every run, so that a search that was stopped resumes.
+        effort_min: About how many CPU minutes to simulate for. `math.inf` is the whole day on every seed.
+        workers: Local processes; by default one for each core. Results do not depend on it.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: Called with a stage's name, its steps done, and its steps in all.
+
+    Raises:
+        InputError: If the day cannot fit, or if one group alone breaks the limit.
+    """
+    if not effort_min >= 0:
+        raise InputError(f"effort = {effort_min:g}: give a number of CPU minutes, 0 or more.")
+    with open_pool(workers, scheduler) as pool, open_store(Path(out)) as store:
+        runner = Runner(pool, store, progress or (lambda stage, done, total: None))
+        day = Day(request, survey(request, runner, 60 * effort_min * PROBING_SHARE))
+        return _Search(day, runner, 60 * effort_min).answer()
+
+
+class _Search:
+    def __init__(self, day: Day, runner: Runner, effort_s: float) -> None:
+        self._day, self._runner, self._limit = day, runner, day.request.density_per_m2
+        self._round, self._obstacle = 0, ""
+        self._first = self._solve()
+        self._trials = Trials(day, runner, self._first.timetable, effort_s)
+
+    def answer(self) -> Answer:
+        day, trials, found = self._day, self._trials, self._first
+        free = trials.free(day.free()) if trials.effort.free else None
+        if trials.effort.rounds:
+            is_idle = free is not None and free.worst.max() <= self._limit
+            found = (self._unhindered() if is_idle else None) or self._corrected(found)
+        check = None
+        for attempt in range(CHECKS if trials.effort.check else 0):
+            check = trials.check(found.timetable, self._round)
+            is_last = attempt == CHECKS - 1 or not trials.effort.rounds or self._obstacle
+            if check.worst.max() <= self._limit or is_last or not (tighter := self._tightened(found, check)):
+                break
+            found, self._round = tighter, self._round + 1
+        if check:
+            trials.worsen(found.timetable, self._round)
+        return answer_of(day, found, trials, check, free, self._obstacle)
+
+    def _unhindered(self) -> Found | None:
+        """Try moving nobody for a bottleneck's sake. The rates then become what that needs."""
+        day = self._day
+        timetable = day.timetable(*day.problem()[0].unhindered)
+        self._round += 1
+        if self._trials.search(timetable, self._round).worst.max() > AIM * self._limit:
+            return None
+        leaving = day.leaving(timetable, own=False)
+        for each in day.bottlenecks:
+            each.rate = max(each.rate, 1.01 * day.rate_used(each, leaving))
+        return self._solve()
+
+    def _corrected(self, found: Found) -> Found:
+        """Return the best timetable that kept the limit, a little tightened, or else the last."""
+        best, bottlenecks = None, self._day.bottlenecks
+        while self._round < self._trials.effort.rounds:
+            self._round += 1
+            trial = self._trials.search(found.timetable, self._round)
+            if trial.worst.max() <= AIM * self._limit:
+                best = found, trial
+                following = self._loosened(found, trial)
+            else:
+                following = self._tightened(found, trial)
+            if not following:
+                break
+            found = following
+        if not best:
+            return found
+        self._obstacle, (found, trial) = "", best
+        is_close = self._day.stray_s > 0 or not trial.is_whole or trial.worst.max() > AIM**2 * self._limit
+        for each, rate in zip(bottlenecks, found.rates, strict=False):
+            is_near_edge = is_close or each.excess > CLIFF or rate > PARTLY_SEEN * each.most
+            each.rate, each.kept = rate * (BACK_OFF if is_near_edge else 1), 0.0
+        try:
+            return self._solve(may_widen=False) if found.moved_s else found
+        except InputError:  # the day has no room for that margin
+            return found
+
+    def _loosened(self, found: Found, trial: Trial) -> Found | None:
+        day, leaving, changed = self._day, self._day.leaving(found.timetable, own=False), False
+        for number in found.held if found.is_hindered else ():
+            each = day.bottlenecks[number]
+            if day.rate_used(each, leaving) >= FULL * each.rate:
+                each.keep()
+                excess = day.bottlenecks.density_near(number, trial.squares) / self._limit
+                changed |= each.loosen(excess, 1 if self._trials.is_whole else PARTLY_SEEN)
+        return self._solve() if changed else None
+
+    def _tightened(self, found: Found, trial: Trial) -> Found | None:
+        """Lower the rate of the fullest bottleneck at each dense patch. None if that cannot help."""
+        day, bottlenecks = self._day, self._day.bottlenecks
+        if day.has_own_demand and densest(own := self._trials.without_groups(trial.windows))[0] > self._limit:
+            self._obstacle = f"The scenario's own demand, with no groups, reaches {described(own)}."
+            return None
+        leaving, used, blamed = day.leaving(found.timetable, own=False), {}, {}
+        for density, near in bottlenecks.patches(trial.squares, AIM * self._limit):
+            for number in set(near) - used.keys():
+                used[number] = day.rate_used(bottlenecks[number], leaving)
+            if not blamed.keys() & near:
+                fullest = max(near, key=lambda number: used[number] / min(bottlenecks[number].rate, 1e9))
+                blamed[fullest] = density
+        if not (blamed := {number: density for number, density in blamed.items() if used[number]}):
+            self._obstacle = f"Spacing the groups further would not lower {described(trial.squares)}."
+            return None
+        for number, density in blamed.items():
+            bottlenecks[number].tighten(used[number], density / self._limit)
+        if all(bottlenecks[number].is_settled for number in blamed):
+            return None
+        try:
+            return self._solve()
+        except InputError:
+            if self._trials.runs.query("plan == 'timetable'").groupby("round")["kept"].mean().max() < 0.9:
+                raise
+            self._obstacle = "The day has no room for a tighter timetable."
+            return None
+
+    def _solve(self, may_widen: bool = True) -> Found:
+        """Solve at the present rates. Those that are short are raised while that may still keep the limit."""
+        day, refusal = self._day, None
+        self._runner.progress("Solving", 0, 1)
+        while True:
+            problem, held = day.problem()
+            try:
+                solution = solve(problem)
+            except ShortfallError as error:
+                short = {
+                    number: people for number, people in zip(held, error.people, strict=True) if people >= 1
+                }
+                refusal = refusal or cannot_fit(day, short)
+                if not (
+                    may_widen
+                    and sum(
+                        [
+                            day.bottlenecks[number].widen(people / day.passing(number))
+                            for number, people in short.items()
+                        ]
+                    )
+                ):
+                    raise refusal from None
+                continue
+            people, cost = day.sizes.sum(), problem.cost(solution.times_s)
+            timetable = day.timetable(solution.ways, solution.times_s)
+            is_hindered = cost > problem.cost(problem.unhindered[1])
+            return Found(
+                timetable, day.bottlenecks.rates, held, cost / people, solution.bound / people, is_hindered
+            )

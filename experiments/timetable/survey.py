@@ -1,0 +1,112 @@
+"""Measures a site for the model: which places each route passes, how soon, and what they carry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crowd.control.roster import expected_by
+from crowd.errors import InputError
+from crowd.scenario.schema import Scenario
+from crowd.site.floors import floors_of
+from experiments.batch.jobs import floor_names
+from experiments.timetable import probes
+from experiments.timetable.passes import Tracks
+from experiments.timetable.places import Place, places_of
+from experiments.timetable.request import Request
+from experiments.timetable.routes import Party, Route, free_routes, own_route, parties_of, to_each_exit
+from experiments.timetable.runs import Runner, cpu_s
+from experiments.timetable.squares import Streets, densest, described
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the probes found.
+
+    Attributes:
+        scenario: The request's, with any waypoints that the routes need.
+        routes: Each one's number.
+        options: The routes that each party may be given, the quickest first.
+        passes: As `Tracks.passes` gives them.
+        whole_groups: On how many routes a whole group was simulated alone. Scouts walked the others.
+    """
+
+    scenario: Scenario
+    routes: dict[Route, int]
+    options: dict[Party, list[int]]
+    places: list[Place]
+    tracks: Tracks
+    passes: pd.DataFrame
+    area_m2: float
+    whole_groups: int
+
+
+def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
+    """Probe the site. Whole groups walk every route if `allowance_s` of CPU time pays for that."""
+    scenario, free = request.scenario, free_routes(request)
+    options = {party: to_each_exit(route, scenario) for party, route in free.items()}
+    end_s = np.array([scenario.duration_s])
+    others = [own_route(source) for source in scenario.sources if expected_by(source, end_s[0], end_s)[0]]
+    routes = list(
+        dict.fromkeys([*(route for own in options.values() for route in own), *free.values(), *others])
+    )
+    tracks = _scouted(scenario, routes, runner)
+    places = places_of(scenario, probes.flows_at_limit(request, runner))
+    numbers = {route: number for number, route in enumerate(routes)}
+    sizes: dict[int, int] = {}
+    for party, size in zip(parties_of(request), request.groups["size"], strict=True):
+        for route in options[party]:
+            sizes[numbers[route]] = max(sizes.get(numbers[route], 0), size)
+    area_m2 = sum(floor.area.area for floor in floors_of(scenario).values())
+    walked = _affordable(sizes, tracks, places, area_m2, allowance_s)
+    outcomes = runner.run(
+        "Walking single groups", (probes.one_group(scenario, routes[n], sizes[n]) for n in walked)
+    )
+    streets, too_dense = Streets(scenario), {}
+    rows = [tracks.rows[~np.isin(tracks.rows[:, 0], walked)]]
+    for number, outcome in zip(walked, outcomes, strict=True):
+        rows.append(outcome.tracks + np.eye(outcome.tracks.shape[1])[0] * number)
+        if densest(squares := streets.worst([outcome]))[0] > request.density_per_m2:
+            too_dense[number] = described(squares)
+    tracks, usable = Tracks(np.concatenate(rows), floor_names(scenario)), {}
+    for party, own in options.items():
+        ordered = sorted((numbers[route] for route in own), key=lambda number: tracks.journeys_s[number])
+        usable[party] = [number for number in ordered if number not in too_dense]
+        if not usable[party]:
+            raise InputError(
+                f"density_per_m2: one group of {sizes[ordered[0]]} from '{party[0]}', alone on the site, "
+                "reaches "
+                f"{too_dense[ordered[0]]}, so no timetable can keep {request.density_per_m2:g} /m². Raise "
+                "the "
+                "limit, make the groups smaller, or widen the way there."
+            )
+    return Survey(scenario, numbers, usable, places, tracks, tracks.passes(places), area_m2, len(walked))
+
+
+def _scouted(scenario: Scenario, routes: list[Route], runner: Runner) -> Tracks:
+    (outcome,) = runner.run("Scouting the routes", [probes.scouts(scenario, routes)])
+    tracks = Tracks(outcome.tracks, floor_names(scenario))
+    if tracks.journeys_s.max() > probes.LONGEST_S * 0.9:
+        raise InputError(
+            f"sources.{routes[tracks.journeys_s.argmax()].camp}: on an empty site its people do not reach "
+            "their "
+            f"exit in {probes.LONGEST_S // 3600} hours. Check that nothing on their way is closed all day."
+        )
+    return tracks
+
+
+def _affordable(
+    sizes: dict[int, int], tracks: Tracks, places: list[Place], area_m2: float, allowance_s: float
+) -> list[int]:
+    """Return the routes to walk with a whole group: all, or else the two that are tightest for theirs."""
+    journeys_s = tracks.journeys_s
+    if (
+        sum(cpu_s(size * journeys_s[number], journeys_s[number], area_m2) for number, size in sizes.items())
+        <= allowance_s
+    ):
+        return list(sizes)
+    passes = tracks.passes(places)
+    is_street = np.array([place.kind not in ("camp", "exit") for place in places])[passes["place"]]
+    per_min = np.array([place.per_min[0] for place in places])[passes["place"]]
+    tightness = (is_street * passes["share"] / per_min).groupby(passes["route"]).max()
+    return sorted(sizes, key=lambda number: -sizes[number] * tightness.get(number, 0))[:2]
