@@ -150,7 +150,7 @@ def _comparison(request: Request, answer: Answer) -> list[tuple[str, ...]]:
             "Simulated: runs that kept the limit": _kept(runs),
             "Simulated: the worst minute, people/m²": _worst(runs),
             "Simulated: where that was, m": _where(runs),
-            "Modelled: listed bottlenecks over capacity": f"{(fullness.round(2) > 1).sum():,} of {len(necks):,}",
+            "Modelled: bottlenecks over capacity": f"{(fullness.round(2) > 1).sum():,} of {len(necks):,}",
             "Modelled: the highest load, of capacity": f"{fullness.max():.0%}" if len(necks) else MISSING,
             "First group leaves": clock.moment(request.scenario, times_s.min()),
             "Last group leaves": clock.moment(request.scenario, times_s.max()),
