@@ -6,14 +6,14 @@ from pathlib import Path
 from experiments.timetable.answer import Answer
 from experiments.timetable.outputs import refuse_to_overwrite, write_timetable
 from experiments.timetable.request import Request, load_request
-from experiments.timetable.search import DEFAULT_EFFORT_MIN, find_timetable
+from experiments.timetable.search import EFFORT_MIN, find_timetable
 
 
 def make_timetable(
     file: str | Path | Request,
     *,
     out: str | Path,
-    effort_min: float = DEFAULT_EFFORT_MIN,
+    effort_min: float = EFFORT_MIN,
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,

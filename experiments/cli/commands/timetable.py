@@ -44,14 +44,14 @@ def command(
 
     # These load the kernels, for which bad input need not wait.
     from experiments.timetable.making import make_timetable
-    from experiments.timetable.search import DEFAULT_EFFORT_MIN
+    from experiments.timetable.search import EFFORT_MIN
 
     out = out or Path("out", f"{Path(file).stem.removesuffix('-timetable')}-timetable")
     with stage_bar("Timetabling") as progress:
         answer = make_timetable(
             request,
             out=out,
-            effort_min=DEFAULT_EFFORT_MIN if effort_min is None else effort_min,
+            effort_min=EFFORT_MIN if effort_min is None else effort_min,
             workers=workers,
             scheduler=scheduler,
             report=report,
