@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test test-long lint ways verify validate hajj places capacity verdicts profiles bench checking-env
+.PHONY: demo test test-long lint ways verify validate hajj places capacity verdicts profiles bench mina checking-env
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -58,6 +58,10 @@ bench: $(VENV)/.extra-bench $(VENV)/.extra-test
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/grade_table.py
 	$(BIN)/python benchmarks/batch.py
+
+mina: $(VENV)/.extra-test
+	$(BIN)/python benchmarks/mina.py peak
+	$(BIN)/python benchmarks/mina.py hours
 
 # Everything that `lint` and `test` can use, in one pass of pip.
 checking-env:

@@ -176,15 +176,16 @@ class Gates(dict[str, Meter]):
             meter.count(len(own[0]))
             standing = self._services[number].standing if number in self._services else NO_ROWS
             is_shut = are_shut[number] and not meter.gate.release
-            passages.append(Passages(*own, 0 if is_shut else meter.offered, standing))
+            passages.append(Passages(own[0], own[1], 0 if is_shut else meter.offered, standing))
         return Passing(self._ahead, self._customers, passages)
 
     def _crossings(self, movement: Movement) -> tuple[dict[int, np.ndarray], np.ndarray, np.ndarray]:
         """Return by gate its entries in two lists: the ids of those who crossed, and where along it."""
         people, trail = movement.people, movement.trail
-        lines, rows = self._nearby.pairs(*trail[0, :2, : people.size], self._is_own)
+        x, y = trail[:, 0, : people.size], trail[:, 1, : people.size]
+        lines, rows = self._nearby.pairs(x[0], y[0], self._is_own)
         if self._has_jumps:  # so someone may have begun the second far from a line that they crossed
-            ended = self._nearby.pairs(*trail[-1, :2, : people.size], self._is_own)
+            ended = self._nearby.pairs(x[-1], y[-1], self._is_own)
             pairs = np.union1d(rows * len(self._lines) + lines, ended[1] * len(self._lines) + ended[0])
             lines, rows = (pairs % len(self._lines)).astype(lines.dtype), pairs // len(self._lines)
         found = _keep_crossing(trail, self._lines, lines, rows, along_m := np.empty(len(rows)))

@@ -29,27 +29,30 @@ def drawing_faults(scenario: Scenario, world: World) -> Iterator[str]:
     layout = world.layout
     yield from _too_late(scenario)
     leaving = shapely.union_all([goal.area for goal in world.journeys.goals if goal.exit != NOBODY])
-    for gate, barrier in zip(scenario.gates, world.barriers, strict=False):
-        others = [other.shape for other in world.barriers if other is not barrier]
-        yield from _open_ends(gate, barrier.shape, others, layout)
-        if _lies_in(barrier.shape & layout.area, leaving, layout.area):
+    staying = (layout.area - leaving).buffer(0.01) if scenario.gates or scenario.observers else leaving
+    shapes, rooms = np.array([barrier.shape for barrier in world.barriers]), world.journeys.standing_room
+    streams = [number for number, source in enumerate(scenario.sources) if source.per_min and scenario.gates]
+    inner = shapely.STRtree([rooms[number].buffer(-SLACK_M) for number in streams])
+    for number, (gate, line) in enumerate(zip(scenario.gates, shapes, strict=False)):
+        yield from _open_ends(gate, line, np.delete(shapes, number), layout)
+        if line.intersects(leaving) and _lies_in(line & layout.area, leaving, staying):
             yield f"Gate '{gate.name}' lies where people have already left by an exit. Move it upstream."
-        for source, room in zip(scenario.sources, world.journeys.standing_room, strict=True):
-            if source.per_min and room.buffer(-SLACK_M).intersects(barrier.shape):
-                yield f"Gate '{gate.name}' crosses source '{source.name}', so some people appear beyond it."
+        for crossed in sorted(inner.query(line, "intersects")):
+            source = scenario.sources[streams[crossed]]
+            yield f"Gate '{gate.name}' crosses source '{source.name}', so some people appear beyond it."
     for observer in scenario.observers:
         line, area = (
             layout.local(shape, observer.level) for shape in (as_line(observer.line), as_area(observer.area))
         )
-        if _lies_in(line & layout.area, leaving, layout.area):
+        if _lies_in(line & layout.area, leaving, staying):
             yield f"Observer '{observer.name}' misses whoever leaves by the exit that its line lies in."
         if line.distance(area) > SLACK_M:
             yield f"Observer '{observer.name}' has its line outside its area, so its speeds mean little."
-    for source, room in zip(scenario.sources, world.journeys.standing_room, strict=True):
-        for exit_ in scenario.exits:
+    for source, room in zip(scenario.sources, rooms, strict=True):
+        own = set() if source.via else {name for names in source.choices for name in names}
+        for exit_ in (exit_ for exit_ in scenario.exits if exit_.name in own):
             overlap = room & layout.local(as_area(exit_.area), exit_.level)
-            is_own = not source.via and any(exit_.name in names for names in source.choices)
-            if is_own and overlap.area > room.area / 2:
+            if overlap.area > room.area / 2:
                 yield (
                     f"Source '{source.name}' lies in its exit '{exit_.name}', at "
                     f"{layout.place(overlap.point_on_surface())}, so its people leave as they appear."
@@ -66,9 +69,7 @@ def drawing_faults(scenario: Scenario, world: World) -> Iterator[str]:
     yield from level_faults(scenario, layout)
 
 
-def _open_ends(
-    gate: Gate, line: shapely.Geometry, others: list[shapely.Geometry], layout: Layout
-) -> Iterator[str]:
+def _open_ends(gate: Gate, line: shapely.Geometry, others: np.ndarray, layout: Layout) -> Iterator[str]:
     """Neither a gate's own fence nor the end of a link is a wall that closes it."""
     sheet = layout.sheets[layout.names.index(gate.level)]
     fences = [
@@ -85,9 +86,9 @@ def _open_ends(
             )
 
 
-def _lies_in(line: shapely.Geometry, exits: shapely.Geometry, walkable: shapely.Geometry) -> bool:
+def _lies_in(line: shapely.Geometry, exits: shapely.Geometry, staying: shapely.Geometry) -> bool:
     """Tell whether most of a line is in the exits, and not merely along the edge where they start."""
-    within = (line & exits).difference((walkable - exits).buffer(0.01))
+    within = (line & exits).difference(staying)
     return bool(within.length > line.length / 2)
 
 

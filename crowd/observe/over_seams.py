@@ -50,10 +50,12 @@ def with_images(layout: Layout, points: np.ndarray, within_m: float) -> tuple[np
 
 
 def distances_m(layout: Layout, shape: shapely.Geometry, points: np.ndarray, within_m: float) -> np.ndarray:
-    """Return how far each point is from a shape. It is measured over any seam `within_m` of the point."""
+    """Return how far each point is from a shape, over any seam too. Past `within_m` it may be infinite."""
     seen, rows = with_images(layout, points, within_m)
+    (x0, y0, x1, y1), (x, y) = shape.bounds, seen.T
+    near = (x >= x0 - within_m) & (x <= x1 + within_m) & (y >= y0 - within_m) & (y <= y1 + within_m)
     nearest_m = np.full(len(points), np.inf)
-    np.minimum.at(nearest_m, rows, shapely.distance(shape, shapely.points(seen)))
+    np.minimum.at(nearest_m, rows[near], shapely.distance(shape, shapely.points(seen[near])))
     return nearest_m
 
 

@@ -80,14 +80,14 @@ def _small_stops(scenario: Scenario, world: World) -> Iterator[str]:
         if (area := world.journeys.stops.get(f"waypoint '{stop.name}'")) is None:
             continue
         people, needed_m2 = np.zeros((2, len(times_s)))
-        for source in scenario.sources:
+        for source in (source for source in scenario.sources if stop.name in source.via):
             shares = kinds_of(source)
             bodies = [body_of(scenario.all_kinds[name], scenario.profile) for name in shares]
             each_m2 = takes_m2(*np.array([(body.shoulders_m, body.chest_m) for body in bodies]).T)
             until, since = (
                 expected_by(source, scenario.duration_s, times_s - s) for s in (0, mean_s(stop.dwell_s))
             )
-            staying = (until - since) * (stop.name in source.via)
+            staying = until - since
             people += staying
             needed_m2 += staying * np.average(each_m2, weights=list(shares.values()))
         floor, peak = standing_floor(area, world.layout.area), needed_m2.argmax()

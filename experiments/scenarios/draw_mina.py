@@ -30,7 +30,8 @@ BLOCKS = (
     ((538, 10), (538, 18.2), (700, 14), (730, 10)),
 )
 
-GROUP, GROUPS_IN_CAMP, PEAK_EVERY_S = 250, 36, 600
+GROUP, GROUPS_IN_CAMP = 250, 36
+PEAK_EVERY_S = 590  # between a camp's groups, which makes 305,000 people an hour
 # Along a row, each camp's turn comes 19 places after its neighbour's, so any stretch of it sends evenly.
 TURN_STRIDE, WALKING_M_S = 19, 1.0
 # The share of groups that prefer each time of day, with its mean and standard deviation in hours.
@@ -66,7 +67,7 @@ class Camp:
     def door(self) -> tuple[float, float]:
         """The middle of its door onto the approach."""
         x = FIRST_CAMP_M + (self.place + 0.5) * FRONTAGE_M
-        return x, round(float(np.interp(x, *zip(*CAMP_WALL, strict=True))), 1)
+        return x, round(float(np.interp(x, [x for x, _ in CAMP_WALL], [y for _, y in CAMP_WALL])), 1)
 
     def passage(self) -> shapely.Polygon:
         """Return the way out, which opens out towards the Jamarat. It lets a group out in file."""
@@ -215,7 +216,7 @@ def mina_files() -> dict[str, str]:
     }
     short = {
         "name": "Mina: the twelve nearest camps",
-        "description": "Twelve camps of one row send 9,000 people to their floor, past works that leave 7 m of street.",
+        "description": "Twelve camps send 9,000 people to their floor, past works that leave 7 m of street.",
         "start_clock": "06:45",
         "duration_s": "07:45",
         "site": {"obstacles": [SHORT_WORKS]},

@@ -16,6 +16,7 @@ from experiments.report.run.wording import LEAST_QUEUE, on_level, people, percen
 NEAR_LONGEST = 0.8  # a queue that ends at this share of its longest has not begun to clear
 UNEVEN = 1.5  # the busiest lane over the least used
 CHANCE_SD = 3.0
+MOST_TOLD, TOLD_OF_MANY = 16, 5  # with more gates than the first, only so many get a finding
 
 MEASURES = ("Passed", "Busy", "Mean wait, s", "95% wait, s", "Longest queue", "Queue at end")
 NOTE = (
@@ -25,21 +26,33 @@ NOTE = (
 
 
 def gates_section(result: Result) -> Section | None:
-    """Return a finding and a row for each gate, or None if the result has no table of them."""
+    """Return a finding and a row for each gate, or for the worst of many; None if there is no gate."""
     if result.gates.empty:
         return None
-    findings, rows, details = [], [], []
-    for gate in result.scenario.gates:
-        table = result.gates[result.gates["gate"] == gate.name]
-        numbers = table.drop(columns="gate").astype(float)
-        own, lanes = numbers[numbers["lane"].isna()].iloc[0], numbers.dropna(subset="lane")
+    gates, numbers = result.scenario.gates, result.gates.drop(columns="gate").astype(float)
+    is_whole, headers = numbers["lane"].isna(), ("Gate", "Lanes", *MEASURES)
+    whole = numbers[is_whole].set_index(result.gates["gate"][is_whole])
+    lanes_of = dict(iter(numbers[~is_whole].groupby(result.gates["gate"], observed=True)))
+    rows = {gate.name: [gate.name, number(gate.lanes), *_cells(whole.loc[gate.name])] for gate in gates}
+    findings, details = [], []
+    if len(gates) > MOST_TOLD:
+        by_name = {gate.name: gate for gate in gates}
+        worst = whole.sort_values(["longest_queue", "wait_mean_s"], ascending=False).index[:TOLD_OF_MANY]
+        gates = tuple(by_name[name] for name in worst)
+        findings.append(
+            f"The {len(whole):,} gates were passed {whole['passed'].sum():,.0f} times, and "
+            f"{(whole['passed'] == 0).sum():,} of them by nobody. These {TOLD_OF_MANY} had the longest "
+            "queues. gates.csv has them all."
+        )
+        details.append((f"All {len(whole):,} gates", headers, list(rows.values())))
+    for gate in gates:
+        own, lanes = whole.loc[gate.name], lanes_of.get(gate.name, numbers[:0])
         sentences = [_passage(result, gate, own), _queue(result, gate, own), _lanes(lanes)]
         findings.append(" ".join(filter(None, sentences)))
-        rows.append([gate.name, number(gate.lanes), *_cells(own)])
         if len(lanes) > 1:
             each = [[number(lane["lane"]), *_cells(lane)] for _, lane in lanes.iterrows()]
             details.append((f"The lanes of '{gate.name}'", ("Lane", *MEASURES), each))
-    return Section("Gates", findings, ("Gate", "Lanes", *MEASURES), rows, 1, NOTE, details)
+    return Section("Gates", findings, headers, [rows[gate.name] for gate in gates], 1, NOTE, details)
 
 
 def _cells(row: pd.Series) -> list[str]:
