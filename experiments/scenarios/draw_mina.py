@@ -23,10 +23,11 @@ FLOOR_FROM_M, FLOOR_TO_M, FLOOR_SIDE_M = 60, 105, 81
 RETURN_M, RETURN_WIDTHS_M = 141, (28, 7)  # the return street's near wall, and its width at each end
 TURN_M = (28, 64)  # how far the turn's inner and outer walls bulge
 # The wall of the camps, and the blocks between the side street and the middle street, as (x, y).
+# Each block is pointed towards those who come, since a crowd packs at a square corner.
 CAMP_WALL = ((FLOOR_TO_M + 5, FLOOR_SIDE_M), (FIRST_CAMP_M, 50), (700, 24), (780, 13), (END_M, 4))
 BLOCKS = (
-    ((180, 10), (180, 27.5), (350, 23), (350, 10)),
-    ((358, 10), (358, 22.8), (530, 18.4), (530, 10)),
+    ((180, 10), (180, 27.5), (334, 23.4), (344, 20.5), (350, 16.5), (344, 12.5), (334, 10)),
+    ((358, 10), (358, 22.8), (516, 18.8), (530, 14.3), (516, 10)),
     ((538, 10), (538, 18.2), (700, 14), (730, 10)),
 )
 
@@ -47,6 +48,7 @@ ASSUMPTIONS = [
     "than in the real Mina. Its floors are laid side by side on the ground, with no ramps.",
     "Each floor is one stop, where people stay for 75 s with a standard deviation of 15 s, to throw at "
     "three walls. No measured time was found.",
+    "People are home once they are abreast of their camp on the return street, so nobody crosses it.",
     "A group of 250 leaves its camp in single file, which takes about four minutes, and keeps one pace. "
     "Nobody is elderly, rests or loses the way.",
 ]
@@ -81,8 +83,13 @@ class Camp:
         return {"name": self.name, "area": area, "via": [f"floor {self.quarter}"], "to": self.name, **demand}
 
     def exit(self) -> dict[str, Any]:
+        """Return a strip across the return street, in which the camp's people are home."""
         x = self.door[0]
-        return {"name": self.name, "area": _box(self.quarter, x - 7, RETURN_M, x + 7, RETURN_M + 2)}
+        width_m = float(np.interp(x, (FIRST_CAMP_M, END_M), RETURN_WIDTHS_M))
+        return {
+            "name": self.name,
+            "area": _box(self.quarter, x - 1, RETURN_M, x + 1, RETURN_M + width_m + 0.1),
+        }
 
     def peak_timetable(self) -> dict[str, int]:
         """Return an hour's releases, timed so that the row's groups reach their floor evenly spaced."""
