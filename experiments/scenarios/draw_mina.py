@@ -32,7 +32,7 @@ BLOCKS = (
 )
 
 GROUP, GROUPS_IN_CAMP = 250, 36
-PEAK_EVERY_S = 590  # between a camp's groups, which makes 305,000 people an hour
+PEAK_GROUPS_IN_CAMP, PEAK_EVERY_S = 6, 590  # which makes 305,000 people an hour
 # Along a row, each camp's turn comes 19 places after its neighbour's, so any stretch of it sends evenly.
 TURN_STRIDE, WALKING_M_S = 19, 1.0
 # The share of groups that prefer each time of day, with its mean and standard deviation in hours.
@@ -91,11 +91,11 @@ class Camp:
             "area": _box(self.quarter, x - 1, RETURN_M, x + 1, RETURN_M + width_m + 0.1),
         }
 
-    def peak_timetable(self) -> dict[str, int]:
-        """Return an hour's releases, timed so that the row's groups reach their floor evenly spaced."""
+    def peak_timetable(self, batches: int) -> dict[str, int]:
+        """Return its releases, timed so that the row's groups reach their floor evenly spaced."""
         due_s = self.place * TURN_STRIDE % CAMPS_IN_ROW * PEAK_EVERY_S / CAMPS_IN_ROW
         start_s = round(due_s - self.place * FRONTAGE_M / WALKING_M_S) % PEAK_EVERY_S
-        return {"size": GROUP, "every_s": PEAK_EVERY_S, "start_s": start_s, "batches": 3600 // PEAK_EVERY_S}
+        return {"size": GROUP, "every_s": PEAK_EVERY_S, "start_s": start_s, "batches": batches}
 
 
 def _box(quarter: str, *corners: float) -> list[float]:
@@ -162,6 +162,10 @@ def _scenario(head: dict[str, Any], camps: list[Camp], sources: list[dict[str, A
     )
 
 
+def _at_peak_rate(head: dict[str, Any], camps: list[Camp], each: int) -> str:
+    return _scenario(head, camps, [camp.source(timetable=camp.peak_timetable(each)) for camp in camps])
+
+
 def _groups(camps: list[Camp], each: int, preferred: tuple[tuple[float, float, float], ...]) -> str:
     rng, rows = Random(1), ["group,source,size,preferred"]
     bounds = np.cumsum([share for share, _, _ in preferred[:-1]])
@@ -225,18 +229,18 @@ def mina_files() -> dict[str, str]:
         "name": "Mina: the twelve nearest camps",
         "description": "Twelve camps send 9,000 people to their floor, past works that leave 7 m of street.",
         "start_clock": "06:45",
-        "duration_s": "07:45",
+        "duration_s": "08:00",
         "site": {"obstacles": [SHORT_WORKS]},
     }
     return {
-        "mina.toml": _scenario(peak, camps, [camp.source(timetable=camp.peak_timetable()) for camp in camps]),
+        "mina.toml": _at_peak_rate(peak, camps, PEAK_GROUPS_IN_CAMP),
+        "mina-short.toml": _at_peak_rate(short, near, SHORT_GROUPS_IN_CAMP),
         **_timetable(
             "mina",
             day,
             camps,
             _groups(camps, GROUPS_IN_CAMP, PREFERRED),
             closed=[["10:00", "16:00"]],
-            punctuality_sd_min=0,
         ),
         **_timetable("mina-short", short, near, _groups(near, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED)),
     }

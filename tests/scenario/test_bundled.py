@@ -10,11 +10,11 @@ from experiments.batch import load_experiment
 from experiments.batch.experiment import bundled_experiments
 
 START_S = 55  # one timetable sends nobody for 50 s
-LARGEST = ("jamarat-bridge", "mina")
+LARGEST = ("jamarat-bridge", "mina", "mina-short")
 
 
 def with_the_largest_long(names):
-    """The 180,000 m² or more of each take seconds to set up for each run."""
+    """Their sites take seconds to set up for each run."""
     return [pytest.param(name, marks=[pytest.mark.long] * (name in LARGEST)) for name in names]
 
 
@@ -38,7 +38,7 @@ def test_a_scenario_starts(name):
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_a_scenario_is_copied_with_an_experiment_that_differs_from_it(cli, tmp_path, name):
     assert cli("new", name, "--out", tmp_path).status == 0
-    (copy,) = (path for path in tmp_path.iterdir() if path.stem != name)
+    (copy,) = (path for path in tmp_path.iterdir() if path.stem not in (name, f"{name}-timetable"))
     baseline, *options = (variant.scenario for variant in load_experiment(copy).variants)
     assert options
     assert baseline not in options
