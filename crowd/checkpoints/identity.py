@@ -16,6 +16,7 @@ from typing import Any
 from llvmlite import binding
 
 from crowd.checkpoints.pickling import state_of
+from crowd.errors import InputError
 from crowd.files import atomic
 from crowd.files.code import DATA_SUFFIXES, file_digest, files_in, library_versions
 from crowd.files.locks import holding
@@ -42,17 +43,25 @@ def code_digest() -> str:
 
 def key_file() -> Path:
     """Return the file of this user's key."""
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    return Path(home, "crowd", "checkpoint.key")
+    return Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state", "crowd", "checkpoint.key")
 
 
-def signature(message: bytes) -> bytes:
-    """Return a line that only this user can write. Loading a pickle runs whatever its author chose."""
-    return hmac.new(_key(), message, "sha256").hexdigest().encode()
+def user_key() -> bytes:
+    """Return the key, which is made on first use."""
+    try:
+        return _key_in(key_file().expanduser())
+    except (OSError, RuntimeError, InputError) as error:
+        raise OSError(
+            f"{key_file()} cannot hold the key. Set XDG_STATE_HOME to a folder of yours."
+        ) from error
 
 
-def _key() -> bytes:
-    path = key_file()
+def signature(message: bytes, key: bytes) -> bytes:
+    """Return a line that only the key's holder can write. Loading a pickle runs whatever its author chose."""
+    return hmac.new(key, message, "sha256").hexdigest().encode()
+
+
+def _key_in(path: Path) -> bytes:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     with holding(path.with_suffix(".lock"), wait=True):
         if not path.exists() or path.stat().st_size != KEY_BYTES:

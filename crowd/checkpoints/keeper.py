@@ -24,6 +24,7 @@ from crowd.scenario.schema import Scenario
 
 EVERY_S = 180
 PREFIX, INDEX = "checkpoint-", "index"
+OTHER_RUN = "it is of another scenario, seed, report, clip or control"
 UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError)
 
 _say = logging.getLogger(__name__).warning
@@ -72,9 +73,9 @@ class Checkpoints:
         if self._out is None:
             return None
         name = self._name(scenario, guests) if self._every_s else None
-        for other in sorted(self._out.glob(f"{PREFIX}*/{INDEX}")):
-            if other.parent.name != name and not self._is_shared:
-                why = "it is of another scenario, seed or options" if name else "checkpoints are off"
+        for other in () if self._is_shared else sorted(self._out.glob(f"{PREFIX}*/{INDEX}")):
+            if other.parent.name != name:
+                why = OTHER_RUN if name else "checkpoints are off"
                 _say(f"Not resuming from {other.parent}: {why}. Delete it if it is no longer wanted.")
         if not name:
             return None
@@ -99,7 +100,7 @@ class Checkpoints:
                 self._write(state, time_s)
                 self._due_s = monotonic() + self._every_s
         except (OSError, MemoryError, InputError) as error:
-            _say(f"No checkpoint was saved at {time_s:,} s: {error or 'out of memory'}")
+            _say(f"No checkpoint was saved at {time_s:,} s: {str(error) or 'out of memory'}")
             self._due_s = monotonic() + max(self._every_s, EVERY_S)
         except UNPICKLABLE as error:
             self._give_up(f"its state cannot be pickled ({error})")
@@ -136,6 +137,7 @@ class Checkpoints:
         return self._is_held
 
     def _write(self, state: object, time_s: int) -> None:
+        key = identity.user_key()
         for number, file in enumerate(self.files):
             if file.parent != self._folder:
                 self.files[number] = self._folder / self._pieces.adopt(file)
@@ -151,22 +153,22 @@ class Checkpoints:
         index["pieces"] = sorted({own, *names, *files})
         text = json.dumps(index).encode()
         self._pieces.settle()
-        write_durably(self._folder / INDEX, identity.signature(text) + b"\n" + text)
+        write_durably(self._folder / INDEX, identity.signature(text, key) + b"\n" + text)
         self._saved = index
 
     def _objection(self) -> str | None:
         """Return why the checkpoint may not be used. Its signature is checked before anything else."""
         try:
             signature, _, text = (self._folder / INDEX).read_bytes().partition(b"\n")
-            if not hmac.compare_digest(signature, identity.signature(text)):
+            if not hmac.compare_digest(signature, identity.signature(text, identity.user_key())):
                 return f"it is damaged, or was not saved with the key in {identity.key_file()}"
             index = json.loads(text)
             if index["run"] != self._folder.name:
-                return "it is of another scenario, seed or options"
+                return OTHER_RUN
             if index["code"] != self._code:
                 return "it was saved by another version of crowd or its libraries, or on another processor"
             self._pieces.check(index["pieces"])
-        except (OSError, DamagedError, InputError):
+        except (OSError, DamagedError):
             return "it is damaged, or cannot be read"
         self._saved = index
         return None

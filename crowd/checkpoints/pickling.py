@@ -40,8 +40,8 @@ def load(name: str, guests: Sequence[object], pieces: Pieces) -> Any:
 
 def state_of(guest: object) -> Any:
     """Return a guest's attributes, or refuse one that is more than those, such as a kind of list."""
-    recipe: Any = guest.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-    _, arguments, state, *items = (*recipe, None)
+    recipe: list[Any] = [*guest.__reduce_ex__(pickle.HIGHEST_PROTOCOL), None]
+    _, arguments, state, *items = recipe
     if any(each is not type(guest) for each in arguments) or any(each is not None for each in items):
         raise pickle.PicklingError(f"a {type(guest).__name__} holds more than its attributes")
     return state

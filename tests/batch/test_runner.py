@@ -135,7 +135,7 @@ def test_a_failed_run_is_recorded_and_the_rest_go_on(cli, experiment_file, tmp_p
 
 
 def test_a_batch_in_which_every_run_fails_still_reports(cli, experiment_file, tmp_path, monkeypatch):
-    monkeypatch.setattr(crowd.CrowdModel, "run_model", lambda model: 1 / 0)
+    monkeypatch.setattr(crowd.CrowdModel, "step", lambda model: 1 / 0)
     done = cli("batch", experiment_file("replications = 2\n[options.a]"), "--workers", 1, "--out", tmp_path)
     assert done.status == 1
     assert done.out.startswith("No verdict")

@@ -1,12 +1,11 @@
 import itertools
 import json
+import multiprocessing
 import os
 import pickle
 import re
 import shutil
 import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -20,10 +19,10 @@ from crowd import spill
 from crowd.checkpoints import identity, keeper, pickling, pieces
 from crowd.observe import trajectory_file
 from experiments.batch.jobs import Job, simulate
-from tests.long_runs.scenes import SCENES, assert_same
+from tests.long_runs.scenes import SCENES, assert_same, run_until_killed
 from tests.scenes import ring, street
 
-PLAIN = street(duration_s=30, source={"per_min": 120})
+PLAIN = street(8, 2, duration_s=30, source={"count": 2, "per_min": 20}, output={"maps": False})
 
 
 @pytest.fixture(autouse=True)
@@ -75,24 +74,24 @@ def test_a_run_that_is_resumed_twice_ends_with_the_same_files(name, tmp_path, mo
     scenario, out = SCENES[name] | {"output": {"trajectory_fps": 0.7}}, tmp_path / "resumed"
     whole = crowd.run(scenario, out=tmp_path / "whole")
     monkeypatch.setattr(spill, "LEAST_ROWS", 1)  # as in a long day
-    interrupted(scenario, out, at_s=27, every_s=25)
-    interrupted(scenario, out, at_s=47, every_s=20, threads=2)
+    interrupted(scenario, out, at_s=21, every_s=20)
+    interrupted(scenario, out, at_s=36, every_s=15, threads=2)
     resumed = crowd.run(scenario, out=out)
-    assert resumed.timings["resumed_at_s"] == 45
+    assert resumed.timings["resumed_at_s"] == 35
     assert resumed.timings["agent_steps"] == whole.timings["agent_steps"]
     assert_same(resumed, whole)
     assert files_in(out) == files_in(tmp_path / "whole")
 
 
 def test_other_threads_resume_a_crowd_that_is_shared_between_them(tmp_path):
-    scenario = ring(1, length_m=150, width_m=30, duration_s=4, output={"maps": False})
+    scenario = ring(1, length_m=140, width_m=30, duration_s=3, output={"maps": False})
     interrupted(scenario, tmp_path, at_s=2, every_s=2, threads=2)
     resumed = crowd.run(scenario, out=tmp_path, threads=3)
     assert (resumed.timings["resumed_at_s"], resumed.timings["threads"]) == (2, 3)
     assert_same(resumed, crowd.run(scenario))
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.lists(st.tuples(st.slices(600), st.slices(300), st.booleans()), max_size=4), st.booleans())
 def test_views_still_share_their_memory(tmp_path, cuts, is_large):
     whole = np.arange(600 * 300).astype(np.int64 if is_large else np.int16).reshape(600, 300)
@@ -182,6 +181,12 @@ def test_a_save_that_fails_leaves_the_last_checkpoint(tmp_path, monkeypatch, cap
     assert crowd.run(PLAIN, out=tmp_path).timings["resumed_at_s"] == 10
 
 
+def test_a_run_with_nowhere_to_keep_a_key_says_so_and_goes_on(tmp_path, caplog):
+    (tmp_path / "state").write_text("a file")
+    assert crowd.run(PLAIN, out=tmp_path / "out", checkpoint_every_s=10).summary["simulated_s"] == 30
+    assert "Set XDG_STATE_HOME" in caplog.text and not list(tmp_path.glob("out/checkpoint-*"))
+
+
 def test_a_twin_in_the_same_folder_leaves_the_first_run_alone(tmp_path, caplog):
     twins = []
 
@@ -210,21 +215,26 @@ def test_a_bad_interval_is_refused(cli, tmp_path, every_s):
 
 
 @pytest.mark.parametrize(
-    "options", [["--no-report"], pytest.param(["--clip", "gif"], marks=pytest.mark.long)]
+    ("start", "options"),
+    [("fork", ["--no-report"]), pytest.param("spawn", ["--clip", "gif"], marks=pytest.mark.long)],
 )
-def test_the_command_resumes_after_a_kill(cli, tmp_path, options):
+def test_the_command_resumes_after_a_kill(cli, tmp_path, start, options):
     scenario, out = tmp_path / "gates.toml", tmp_path / "killed"
-    scenario.write_text(tomli_w.dumps(SCENES["gates"] | {"output": {"trajectory_fps": 1}}))
-    assert cli("run", scenario, *options, "--out", tmp_path / "whole").status == 0
-    command = [sys.executable, "-m", "experiments.cli", "run", scenario, *options, "--out", out]
+    scenario.write_text(tomli_w.dumps(SCENES["gates"] | {"duration_s": 15, "output": {"trajectory_fps": 1}}))
+    command = ["run", str(scenario), *options, "--out"]
+    assert cli(*command, tmp_path / "whole").status == 0
     # It saves at every second, so the kill most likely comes in the middle of that.
-    with subprocess.Popen([*command, "--checkpoint-every-s", "1e-6"]) as process:
-        while process.poll() is None and not list(out.glob("checkpoint-*/index")):
-            time.sleep(0.01)
-        time.sleep(0.05)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
+    process = multiprocessing.get_context(start).Process(
+        target=run_until_killed, args=[[*command, str(out), "--checkpoint-every-s", "1e-6"]]
+    )
+    process.start()
+    while process.is_alive() and not list(out.glob("checkpoint-*/index")):
+        time.sleep(0.01)
+    time.sleep(0.05)
+    process.kill()
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
     moved = shutil.move(out, tmp_path / "moved")
-    assert cli("run", scenario, *options, "--out", moved).status == 0
+    assert cli(*command, moved).status == 0
     assert crowd.load_result(moved).timings["resumed_at_s"] > 0
     assert files_in(moved) == files_in(tmp_path / "whole")

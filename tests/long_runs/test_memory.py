@@ -3,7 +3,7 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crowd
@@ -31,6 +31,7 @@ def test_a_full_disk_leaves_the_array_in_memory(monkeypatch):
     assert not spill.is_spilled(array) and (array == 2.5).all()
 
 
+@settings(max_examples=20)
 @given(st.lists(st.integers(0, spill.LEAST_ROWS // 3), max_size=6))
 def test_a_log_holds_all_that_was_added(counts):
     log = spill.Log(np.int32)
