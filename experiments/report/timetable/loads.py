@@ -62,7 +62,7 @@ def loads_figure(request: Request, answer: Answer, end_s: float) -> Figure | Non
     shown = answer.bottlenecks.head(MOST_PANELS).to_dict("records")
     if not shown:
         return None
-    curves, across = curves_of(answer, end_s, MOST_STEPS), 1 if len(shown) < 3 else 2
+    curves, across = curves_of(answer, end_s, MOST_STEPS), 1 if len(shown) < 4 else 2
     down = math.ceil(len(shown) / across)
     figure = style.new_figure(10, 0.6 + 2.3 * down)
     for place, neck in enumerate(shown):
@@ -71,7 +71,7 @@ def loads_figure(request: Request, answer: Answer, end_s: float) -> Figure | Non
         axes.axhline(neck["capacity_per_min"], color=style.INK, linewidth=1, label="Capacity at the limit")
         if any(each["planned_per_min"] < each["capacity_per_min"] for each in shown):
             axes.axhline(neck["planned_per_min"], color=style.INK, lw=0.8, ls=":", label="Less the margin")
-        axes.set_title(f"{place + 1}. {style.short(neck['bottleneck'])}", size=9.5)
+        axes.set_title(f"No. {place + 1}: {style.short(neck['bottleneck'])}", size=9.5)
         axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
         label_times(axes, request.scenario, end_s, most=12 // across)
         axes.set_ylabel("" if place % across else "People a minute")

@@ -65,8 +65,8 @@ def write_page_of(request: Request, answer: Answer, sheets: pd.DataFrame, out: P
         loads=embed(
             loads.loads_figure(request, answer, end_s),
             "loads",
-            "Modelled: the people who are due at the busiest bottlenecks, if nobody is held up, averaged "
-            "over the stated punctuality. A load above the capacity stands for a queue, and is not a flow.",
+            "Modelled: the people who are due at the busiest bottlenecks, if nobody is held up, smoothed "
+            "over a group's length and the stated punctuality. A load above the capacity builds a queue.",
         ),
         moved=embed(
             figures.moves_figure(request, releases, answer.slot_s, end_s),
@@ -150,8 +150,7 @@ def _comparison(request: Request, answer: Answer) -> list[tuple[str, ...]]:
             "Simulated: runs that kept the limit": _kept(runs),
             "Simulated: the worst minute, people/m²": _worst(runs),
             "Simulated: where that was, m": _where(runs),
-            "Modelled: bottlenecks over capacity": f"{(fullness.round(2) > 1).sum():,} of {len(necks):,}",
-            "Modelled: the highest load, of capacity": f"{fullness.max():.0%}" if len(necks) else MISSING,
+            "Modelled: the peak load against capacity": f"{fullness.max():.0%}" if len(necks) else MISSING,
             "First group leaves": clock.moment(request.scenario, times_s.min()),
             "Last group leaves": clock.moment(request.scenario, times_s.max()),
         }

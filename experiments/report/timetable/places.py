@@ -40,24 +40,24 @@ def bottlenecks_figure(scenario: Scenario, answer: Answer) -> Figure:
     }
     is_over = necks["free_peak_per_min"] > necks["capacity_per_min"]
     necks["colour"] = [looks[over][0] for over in is_over]
-    necks["size"] = np.where(necks["number"] <= MOST_NUMBERED, 45, 7)
     for axes, panel in site.draw(figure, WIDTH_IN - 0.8, 6):
         axes.autoscale(False)
         names, own = Names(axes), panel.rows_of(necks)
         axes.scatter(
             "x",
             "y",
-            "size",
+            12,
             "colour",
             data=own[::-1],
-            marker="D",
+            marker="o",
             edgecolors="white",
             linewidths=0.4,
             zorder=5,
         )
         for neck in own[own["number"] <= MOST_NUMBERED].to_dict("records"):
+            ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": neck["colour"], "lw": 2}
             names.add(
-                str(neck["number"]), neck["x"], neck["y"], beside=True, insist=True, size=11, weight="bold"
+                str(neck["number"]), neck["x"], neck["y"], insist=True, size=9, weight="bold", bbox=ring
             )
         for key in PLACES:
             items, colour = getattr(scenario, key), LOOKS[key][1]
@@ -72,7 +72,7 @@ def bottlenecks_figure(scenario: Scenario, answer: Answer) -> Figure:
         if getattr(scenario, key)
     ]
     keys += [
-        Line2D([], [], ls="", marker="D", color=colour, label=label)
+        Line2D([], [], ls="", marker="o", color=colour, label=label)
         for over, (colour, label) in looks.items()
         if (is_over == over).any()
     ]
@@ -113,5 +113,6 @@ def density_figure(request: Request, answer: Answer) -> Figure | None:
     )
     labels = [f"{bound:.3g}" + ", the limit" * (bound == request.density_per_m2) for bound in bounds.tolist()]
     bar.set_ticks(scale.boundaries[:-1].tolist(), labels=labels[:-1])
+    bar.minorticks_off()
     bar.set_label("Density in the worst minute, persons/m²")
     return figure
