@@ -214,9 +214,7 @@ def _clocks_s(table: Table, header: str, day: Day) -> np.ndarray:
     if (dated := holds(cells, _DATED)).any():
         stamps_s = read_times(table.only(dated), header).seconds
         table.only(dated).refuse(
-            (np.abs(stamps_s - np.median(stamps_s)) >= DAY_S)
-            | (np.ptp(stamps_s) > DAY_S) & (stamps_s == stamps_s.max())
-            | (day.length_s > DAY_S),
+            (stamps_s > stamps_s.min() + DAY_S) | (day.length_s > DAY_S),
             header,
             "has a date, which can be read only where the run and the table span a day at most. Give the "
             "time alone, with hours from 24 on for later days, as 30:15.",

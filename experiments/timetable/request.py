@@ -75,7 +75,9 @@ def load_request(
     with naming(f"{path}: scenario"):
         site = scenario_path(file.scenario, path.parent)
     changes = {key: value for key, value in (("name", file.name), ("seed", seed)) if value is not None}
-    scenario, aimless = load_camps(site, changes)
+    tables, label, home = read_tables(site)
+    aimless = admit_camps(tables)
+    scenario = scenario_from(tables, label, home, changes)
     with naming(str(path)):
         day = Day(scenario.duration_s, scenario.start_clock, _closed_s(file.closed, scenario))
     table = path.parent / file.groups
@@ -89,13 +91,6 @@ def load_request(
         notes=notes,
         files=(path, site, table),
     )
-
-
-def load_camps(source: str | Path, changes: dict[str, Any]) -> tuple[Scenario, set[str]]:
-    """Return a scenario whose sources need no demand, and the names of those that have no `to` either."""
-    tables, label, home = read_tables(source)
-    aimless = admit_camps(tables)
-    return scenario_from(tables, label, home, changes), aimless
 
 
 def bundled_timetables() -> dict[str, Path]:

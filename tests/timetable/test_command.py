@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from experiments.checking import read_site
 from experiments.timetable import making
 from tests.timetable.files import made_up_answer, saved
 
@@ -8,7 +9,7 @@ from tests.timetable.files import made_up_answer, saved
 def test_a_written_timetable_is_a_scenario_that_a_batch_can_upset(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("new", "four-camps").status == 0
-    assert "24 groups, 4,040 people, from 4 camps" in cli("check", "four-camps.toml").out
+    assert "24 groups, 4,040 people, from 4 camps" in read_site("four-camps.toml", {}).for_timetable[-1]
     rows = "source,size,preferred\nSouth 2,30,06:08\nNorth 1,20,06:09\n"
     (tmp_path / "four-camps" / "groups.csv").write_text(rows)
     quickly = ("--workers", 1, "--no-report")

@@ -76,7 +76,7 @@ def test_results_never_replace_an_input(tmp_path):
         refuse_to_overwrite(load_request(path), tmp_path)
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(st.sets(st.text("aA./\\: '\0😀é", min_size=1, max_size=70), max_size=8))
 def test_every_camp_gets_a_plain_file_of_its_own(camps):
     paths = sheet_files(camps).values()

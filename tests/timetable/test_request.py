@@ -96,6 +96,12 @@ def test_a_clock_time_needs_a_start_clock(tmp_path):
         load_request(path)
 
 
+def test_dates_that_span_more_than_a_day_are_refused(tmp_path):
+    rows = "source,size,preferred | A,1,2026-05-27 22:30 | A,1,2026-05-28 23:00"
+    with pytest.raises(crowd.InputError, match=r"row 3, .*has a date"):
+        load_request(saved(tmp_path, rows))
+
+
 def test_closed_hours_close_on_every_day(tmp_path):
     path = saved(
         tmp_path, HEADER, site(start_clock="12:00", duration_s=48 * 3600), closed=[["11:00", "16:00"]]
