@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import crowd
 from crowd.errors import InputError
 from crowd.site.nearby import Nearby, by_label
+from experiments.report.run.gates import gates_section
 from tests.scenes import street
 
 
@@ -41,6 +42,22 @@ def test_each_of_260_gates_keeps_its_own_rate():
     assert (result.gates["longest_queue"] >= 2).all()
     left = result.people.groupby("source", observed=False)["exited_s"].count().to_numpy()
     assert np.isin(result.gates["passed"] - left, (0, 1, 2)).all()
+    told = gates_section(result)
+    assert (
+        f"260 gates were passed {sum(passed) + served:,} times, and 52 of them by nobody" in told.findings[0]
+    )
+    assert (len(told.findings), len(told.rows), len(told.details[0][2])) == (6, 5, 260)
+    assert told.rows[0][-2] == str(result.gates["longest_queue"].max())
+
+
+def test_a_long_stream_does_not_queue_for_a_stop_that_never_fills():
+    stop = {"name": "stop", "area": [250, 0, 285, 4], "dwell_s": 10}
+    model = crowd.CrowdModel(street(290, 4, 260, {"per_min": 150, "via": ["stop"]}, waypoints=[stop]))
+    while model.running:
+        model.step()
+    people = model.population.walkers.people
+    assert people.column("resting").any()
+    assert not people.column("queuing").any()
 
 
 @pytest.mark.parametrize(("key", "most"), [("gates", 1000), ("exits", 1000), ("sources", 5000)])
