@@ -37,7 +37,7 @@ PEAK_GROUPS_IN_CAMP, PEAK_EVERY_S = 6, 590  # which makes 305,000 people an hour
 TURN_STRIDE, WALKING_M_S = 19, 1.0
 # The share of groups that prefer each time of day, with its mean and standard deviation in hours.
 PREFERRED = ((0.5, 7.0, 0.4), (0.1, 12.5, 0.5), (0.25, 17.0, 0.5), (0.15, 20.5, 0.9))
-SHORT_CAMPS, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED = 12, 3, ((1.0, 7.0, 0.03),)
+SHORT_CAMPS, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED = 12, 2, ((1.0, 7.0, 0.03),)
 SHORT_WORKS = [179, 0, 182, 43]  # which leave a neck of 7 m
 DENSITY_PER_M2 = 2.5
 
@@ -227,7 +227,7 @@ def mina_files() -> dict[str, str]:
     }
     short = {
         "name": "Mina: the twelve nearest camps",
-        "description": "Twelve camps send 9,000 people to their floor, past works that leave 7 m of street.",
+        "description": "Twelve camps send 6,000 people to their floor, past works that leave 7 m of street.",
         "start_clock": "06:45",
         "duration_s": "08:00",
         "site": {"obstacles": [SHORT_WORKS]},
@@ -242,7 +242,9 @@ def mina_files() -> dict[str, str]:
             _groups(camps, GROUPS_IN_CAMP, PREFERRED),
             closed=[["10:00", "16:00"]],
         ),
-        **_timetable("mina-short", short, near, _groups(near, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED)),
+        **_timetable(
+            "mina-short", short, near, _groups(near, SHORT_GROUPS_IN_CAMP, SHORT_PREFERRED), effort_min=1.5
+        ),
     }
 
 

@@ -33,6 +33,7 @@ class Request:
         closed_s: Periods `[from, until)` without releases: in order, apart, and within the day.
         notes: How the table of groups was read.
         files: The timetable file, its scenario and its table of groups.
+        effort_min: The file's own default for the command's `--effort`.
     """
 
     scenario: Scenario
@@ -42,6 +43,7 @@ class Request:
     punctuality_sd_s: float = 0.0
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    effort_min: float | None = None
 
 
 class _File(Table):
@@ -52,6 +54,7 @@ class _File(Table):
     density_per_m2: Annotated[Positive, Field(le=MAX_DENSITY_PER_M2)]
     closed: tuple[Any, ...] = ()
     punctuality_sd_min: Annotated[NotNegative, Field(le=MAX_STRAY_S // 60)] = 0.0
+    effort_min: NotNegative | None = None
 
 
 def load_request(
@@ -90,6 +93,7 @@ def load_request(
         punctuality_sd_s=60 * file.punctuality_sd_min,
         notes=notes,
         files=(path, site, table),
+        effort_min=file.effort_min,
     )
 
 

@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import crowd
 from crowd.control.roster import expected_people
+from crowd.errors import InputError
 from crowd.scenario.base import as_area
 from experiments.scenarios import draw_mina
+from experiments.timetable import making
 from experiments.timetable.request import load_request
 
 
@@ -34,3 +37,12 @@ def test_the_day_has_1_800_000_people_who_prefer_far_more_than_the_peak_rate():
     assert 250 * in_an_hour.max() > 700_000
     ((from_s, until_s),) = day.closed_s
     assert ((preferred_s >= from_s) & (preferred_s < until_s)).any()
+
+
+@pytest.mark.parametrize(("flags", "effort_min"), [((), 1.5), (("--effort", 0), 0)])
+def test_the_short_form_sets_its_own_effort_unless_a_flag_does(cli, tmp_path, monkeypatch, flags, effort_min):
+    def refuse(request, **settings):
+        raise InputError(f"effort {settings['effort_min']:g}.")
+
+    monkeypatch.setattr(making, "make_timetable", refuse)
+    assert f"effort {effort_min:g}." in cli("timetable", "mina-short", "--out", tmp_path, *flags).err

@@ -20,7 +20,7 @@ def command(
         Option(
             metavar="MINUTES",
             help="About how much processor time may go on simulating. 'all' simulates the whole day on every "
-            "seed. [default: 6]",
+            "seed. [default: the file's effort_min, or 6]",
         ),
     ] = None,
     seed: Annotated[int | None, Option(help="Replaces the scenario's seed.")] = None,
@@ -40,6 +40,7 @@ def command(
 
     effort_min = None if effort is None else _minutes(effort)
     request = load_request(file, seed=seed, options=options)
+    effort_min = request.effort_min if effort_min is None else effort_min
     show_notes(request.files[-1], request.notes)
 
     # These load the kernels, for which bad input need not wait.

@@ -9,7 +9,7 @@ from crowd.result import Result
 from crowd.scenario.features import Gate
 from experiments.report.cells import MISSING, number
 from experiments.report.clock import span
-from experiments.report.run.section import Section
+from experiments.report.run.section import Rows, Section
 from experiments.report.run.wording import LEAST_QUEUE, on_level, people, percent
 
 # Choices of ours.
@@ -34,7 +34,8 @@ def gates_section(result: Result) -> Section | None:
     whole = numbers[is_whole].set_index(result.gates["gate"][is_whole])
     lanes_of = dict(iter(numbers[~is_whole].groupby(result.gates["gate"], observed=True)))
     rows = {gate.name: [gate.name, number(gate.lanes), *_cells(whole.loc[gate.name])] for gate in gates}
-    findings, details = [], []
+    findings = []
+    details: list[tuple[str, tuple[str, ...], Rows]] = []
     if len(gates) > MOST_TOLD:
         by_name = {gate.name: gate for gate in gates}
         worst = whole.sort_values(["longest_queue", "wait_mean_s"], ascending=False).index[:TOLD_OF_MANY]
