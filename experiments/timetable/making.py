@@ -38,5 +38,9 @@ def make_timetable(
     answer = find_timetable(
         request, out, effort_min=effort_min, workers=workers, scheduler=scheduler, progress=progress
     )
+    if progress:
+        progress("Writing", 0, 1)
     write_timetable(request, answer, out, report)
+    if progress:
+        progress("Done", 1, 1)
     return answer
