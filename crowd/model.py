@@ -125,7 +125,7 @@ class CrowdModel(mesa.Model):
         if self._leads:
             let_go(people)
         self.gates.operate(self.time_s, self.observers.density_of)
-        self.world.routing.update(self.time_s, people, self.gates.waits_s)
+        self.world.routing.update(self.time_s, people, self.gates.waits_s, self._walkers.together)
         self._groups.gather(people)
         self._stops.operate(self.time_s, self._walkers)
         free_wedges(people, self.time_s, self._walkers.rules)

@@ -18,7 +18,7 @@ class Population:
         self.scenario, self.layout = scenario, world.layout
         self.roster = draw_roster(scenario)
         self.walkers = Walkers(
-            world.rules, world.coarse.cells, world.grid.ground, world.routing.ways, threads
+            world.rules, world.coarse.tall_cells, world.grid.ground, world.routing.ways, threads
         )
         self.sources = Sources(scenario, world.layout, world.journeys, self.roster)
         self.exited = 0
@@ -35,7 +35,7 @@ class Population:
     def release(self, movement: Movement) -> list[int]:
         """Book those who left during a second, and return their ids."""
         leavers = movement.people.take(np.flatnonzero(movement.people.column("left_at")))
-        self.walkers.drop_leavers()
+        self.walkers.drop_leavers(movement.start_s)
         self._are_rows_known = False
         if leavers.size:
             rows = leavers.column("id") - 1

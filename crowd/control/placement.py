@@ -8,10 +8,10 @@ import shapely
 from crowd.control.rules import SKIN_M as WALKING_SKIN_M
 from crowd.walking.jit import kernel
 from crowd.walking.journey import face_the_way
+from crowd.walking.look import look_around
 from crowd.walking.lookup import contains, locate
 from crowd.walking.people import People, one
 from crowd.walking.state import NOBODY, Cells, Ground, Rules, Shapes, f32
-from crowd.walking.step import look_around
 from crowd.walking.walkers import Walkers
 from crowd.walking.walls import feel_walls, slide_along_walls
 

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crowd.scenario.bodies import FASTEST_M_S
 from crowd.scenario.profile import Profile
+from crowd.walking.move import MAX_PUSH_M_S
 from crowd.walking.state import Rules, f32
+from crowd.walking.walls import HIDING_M
 
 SKIN_M = 0.015
 
@@ -21,6 +24,7 @@ def walking_rules(
         knots[:, :5] = distances[:-1], np.diff(distances), np.diff(shares) / np.diff(distances)
     else:
         knots[2, 5] = 1  # the share at no distance
+    longest_step_m = (FASTEST_M_S + MAX_PUSH_M_S) * dt_s
     return Rules(
         dt=f32(dt_s),
         knots=knots,
@@ -44,5 +48,6 @@ def walking_rules(
         waiting_gap=f32(profile.waiting_gap_m),
         skin=f32(SKIN_M),
         largest=f32(largest_m),
+        wall_reach=f32(largest_m + max(HIDING_M, profile.wall_buffer_m + SKIN_M, longest_step_m)),
         seed=np.uint64(seed),
     )

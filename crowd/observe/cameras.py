@@ -21,7 +21,7 @@ from crowd.walking.jit import inline, kernel
 from crowd.walking.lookup import contains
 from crowd.walking.people import People, one
 from crowd.walking.seams import jump_in
-from crowd.walking.state import Shapes
+from crowd.walking.state import SHEET_PITCH_M, Shapes
 from crowd.walking.walkers import Movement
 
 SECOND_M = 6.0  # nobody moves further in a second
@@ -171,6 +171,18 @@ def _is_on_own_ground(area: Shapes, line: np.ndarray, along: float) -> bool:
     return contains(area, BY_THE_LINE, x, y)
 
 
+@inline
+def _passes_by(trail: np.ndarray, i: int, view: np.ndarray) -> bool:
+    """Tell whether someone spent the second to one side of all that is drawn, and on one sheet."""
+    x_low = x_high = trail[0, 0, i]
+    y_low = y_high = trail[0, 1, i]
+    for moment in range(1, len(trail)):
+        x, y = trail[moment, 0, i], trail[moment, 1, i]
+        x_low, y_low, x_high, y_high = min(x_low, x), min(y_low, y), max(x_high, x), max(y_high, y)
+    beyond_m = max(x_low - view[2], view[0] - x_high, y_low - view[3], view[1] - y_high) + SECOND_M
+    return beyond_m > 0.001 and max(x_high - x_low, y_high - y_low) < SHEET_PITCH_M / 2
+
+
 @kernel
 def _tally(
     people: People,
@@ -198,6 +210,8 @@ def _tally(
         for head_count, moment in ((HEADS_START, 0), (HEADS_MIDDLE, middle), (HEADS_END, steps)):
             if moment < last or not person.left_at:
                 tallies[head_count] += contains(area, AREA, trail[moment, 0, i], trail[moment, 1, i])
+        if not (period_m or counted[person.id]) and _passes_by(trail, i, view):
+            continue
         sense = 1.0 if person.want_x * normal_x + person.want_y * normal_y >= 0 else -1.0
         person_steps = path_m = across_m = 0.0
         for moment in range(1, last + 1):

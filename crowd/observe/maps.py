@@ -62,6 +62,7 @@ class Maps:
         self.density_now = 0.0
         measures = np.empty((people.size, around.MEASURES), dtype=f32)
         if people.size:
+            walkers.cells = self._coarse.cells  # these walkers are the instruments' own copy
             walkers.refresh(skin_m=0)
             walkers.publish()
             in_full = (time_s - 1) % FULL_SAMPLE_S == 0 or not self._person_s[1].any()

@@ -6,11 +6,13 @@ import numpy as np
 
 from crowd.walking import lanes, state
 from crowd.walking.jit import inline, kernel
-from crowd.walking.lanes import greater, lesser, load, root, spread, total, where
-from crowd.walking.look import SELF_M2
+from crowd.walking.lanes import WIDTH, greater, lesser, load, root, spread, total, where
 from crowd.walking.lookup import CELLS_PER_M, cell_at, column_of, row_of
 from crowd.walking.people import People, one
-from crowd.walking.state import Cells, Index, Lanes, Person, Rules, f32, u32
+from crowd.walking.records import gather
+from crowd.walking.sight import SELF_M2
+from crowd.walking.state import SEEN_COLUMNS, Cells, Index, Lanes, Person, Rules, f32, u32
+from crowd.walking.wholes import scratch
 
 LOCAL_DENSITY, PRESSURE, NEAREST_M, BLOCK_HEADS, MEASURES = range(5)
 
@@ -30,13 +32,13 @@ def _bell(distance2: Lanes) -> Lanes:
 
 
 @inline
-def _local_density(person: Person, cells: Cells, seen: np.ndarray) -> float:
+def _local_density(person: Person, cells: Cells, at: np.ndarray) -> float:
     x, y, weights = person.x, person.y, spread(0)
     first_column, last_column = column_of(cells, x - DENSITY_REACH_M), column_of(cells, x + DENSITY_REACH_M)
     for row in range(row_of(cells, y - DENSITY_REACH_M), row_of(cells, y + DENSITY_REACH_M) + 1):
         end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
-        for slot in range(np.int64(cells.start[cell_at(cells, row, first_column)]), end, lanes.WIDTH):
-            dx, dy = load(seen, state.X, slot) - x, load(seen, state.Y, slot) - y
+        for slot in range(np.int64(cells.start[cell_at(cells, row, first_column)]), end, WIDTH):
+            dx, dy = load(at, 0, slot) - x, load(at, 1, slot) - y
             weights += where(lanes.first(end - slot), _bell(dx * dx + dy * dy), 0)
     return total(weights) * f32(1 / math.pi)
 
@@ -46,21 +48,20 @@ def _scan(person: Person, reach: float, cells: Cells, seen: np.ndarray, out: np.
     first_column, last_column = column_of(cells, person.x - reach), column_of(cells, person.x + reach)
     own_xx, own_xy, own_yy, own_radius = person.shape_xx, person.shape_xy, person.shape_yy, person.radius
     weights = sum_x = sum_y = squares = spread(0)
-    nearest = spread(np.inf)
+    nearest, in_a_row = spread(np.inf), scratch(WIDTH, 1, np.int32)
+    for lane in range(WIDTH):
+        in_a_row[lane, 0] = lane * SEEN_COLUMNS
     for row in range(row_of(cells, person.y - reach), row_of(cells, person.y + reach) + 1):
         end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
-        for slot in range(np.int64(cells.start[cell_at(cells, row, first_column)]), end, lanes.WIDTH):
-            dx, dy = load(seen, state.X, slot) - person.x, load(seen, state.Y, slot) - person.y
+        for slot in range(np.int64(cells.start[cell_at(cells, row, first_column)]), end, WIDTH):
+            x, y, vx, vy = gather(seen, slot * SEEN_COLUMNS + state.X, in_a_row, 0)
+            xx, xy, yy, radius = gather(seen, slot * SEEN_COLUMNS + state.SHAPE_XX, in_a_row, 0)
+            dx, dy, vx, vy = x - person.x, y - person.y, vx - person.vx, vy - person.vy
             distance2, present = dx * dx + dy * dy, lanes.first(end - slot)
             weight = where(present, _bell(distance2), 0)
-            vx, vy = load(seen, state.WANT_X, slot) - person.vx, load(seen, state.WANT_Y, slot) - person.vy
             weights, sum_x, sum_y = weights + weight, sum_x + weight * vx, sum_y + weight * vy
             squares += weight * (vx * vx + vy * vy)
-            xx, xy = load(seen, state.SHAPE_XX, slot) + own_xx, load(seen, state.SHAPE_XY, slot) + own_xy
-            yy, radius = (
-                load(seen, state.SHAPE_YY, slot) + own_yy,
-                load(seen, state.RADIUS, slot) + own_radius,
-            )
+            xx, xy, yy, radius = xx + own_xx, xy + own_xy, yy + own_yy, radius + own_radius
             touch2 = distance2 * radius * (xx * yy - xy * xy) / ((yy * dx - 2 * xy * dy) * dx + xx * dy * dy)
             gap = root(distance2) - root(greater(touch2, 0))
             nearest = where(present & (distance2 > SELF_M2), lesser(nearest, gap), nearest)
@@ -97,7 +98,7 @@ def survey(
             if row[NEAREST_M] >= DENSITY_REACH_M - f32(2) * rules.largest:
                 _scan(person, cells.reach, cells, index.seen, row)
         else:
-            row[LOCAL_DENSITY] = _local_density(person, cells, index.seen)
+            row[LOCAL_DENSITY] = _local_density(person, cells, index.at)
         column, middle, heads = (
             np.int64(column_of(cells, person.x)) // CELLS_PER_M,
             np.int64(row_of(cells, person.y)),

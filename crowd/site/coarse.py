@@ -12,13 +12,15 @@ from crowd.walking.state import Cells, Seams, f32
 
 SCAN_M = 0.1
 BLOCK_M = BLOCK // CELLS_PER_M
+TALL_M = 2
 
 
 class CoarseGrid:
     """Cells over a site.
 
     Attributes:
-        cells: What the kernels read.
+        cells: Those of the maps, which are 1 m along y.
+        tall_cells: Those by which walkers find each other. They are taller, so a look takes fewer rows.
         centres: Each map square's centre.
         area_m2: Each map square's walkable area.
         seen_m2: The same, with the ground beyond any seam.
@@ -28,19 +30,19 @@ class CoarseGrid:
         margin = np.ceil(1.5 * reach_m) + 4  # so that nobody looks off the table
         low, high = np.reshape((layout.extended if layout.seams else layout.area).bounds, (2, 2))
         x0, y0 = low - np.ceil(margin / BLOCK_M) * BLOCK_M
-        columns, rows = int((high[0] + margin - x0) // BLOCK_M) + 1, int(high[1] + margin - y0) + 1
+        columns, rows = (
+            int((high[0] + margin - x0) // BLOCK_M) + 1,
+            TALL_M * (int(high[1] + margin - y0) // TALL_M + 1),
+        )
 
         scan = _scan(layout.extended, x0, y0, columns)
         exists = np.zeros(rows * columns, dtype=np.int32)
         exists[ranges(scan.row_start + scan.first, scan.last - scan.first + 1)] = 1
-        before = np.cumsum(exists, dtype=np.int32) - exists
-        used = np.flatnonzero(exists)
-        blocks = (before * BLOCK + exists * (BLOCK - 1)).reshape(rows, columns)
-        # A spare block stands for "past the last cell", and ends in the cell of those who have left.
-        start = np.zeros((len(used) + 1) * BLOCK + 1, dtype=np.int32)
-        self.cells = Cells(
-            f32(x0), f32(y0), f32(layout.period_m), f32(layout.seam), f32(reach_m), blocks, start, seams
-        )
+        before, used = np.cumsum(exists, dtype=np.int32) - exists, np.flatnonzero(exists)
+        frame, exists = (f32(layout.period_m), f32(layout.seam), f32(reach_m)), exists.reshape(rows, columns)
+        self.cells = Cells(f32(x0), f32(y0), f32(1), *frame, *_tables(exists), seams)
+        tall = exists.reshape(-1, TALL_M, columns).max(axis=1)
+        self.tall_cells = Cells(f32(x0), f32(y0), f32(1 / TALL_M), *frame, *_tables(tall), seams)
 
         self.centres = np.zeros(((len(used) + 1) * BLOCK_M, 2))
         self.centres[:-BLOCK_M, 0] = x0 + ranges(used % columns * BLOCK_M, np.full(len(used), BLOCK_M)) + 0.5
@@ -57,6 +59,13 @@ class CoarseGrid:
             np.add.at(steps, square, sign)
             np.add.at(parts, square, -sign * (x % 1))
         return np.round((np.cumsum(steps) + parts)[:-1] * SCAN_M, 6)
+
+
+def _tables(exists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Cells.blocks` and `Cells.start`, given which blocks exist."""
+    before = np.cumsum(exists, dtype=np.int32).reshape(exists.shape) - exists
+    # A spare block stands for "past the last cell", and ends in the cell of those who have left.
+    return before * BLOCK + exists * (BLOCK - 1), np.zeros((exists.sum() + 1) * BLOCK + 1, dtype=np.int32)
 
 
 class _Scan(NamedTuple):

@@ -7,13 +7,27 @@ import shapely
 from numpy.typing import ArrayLike
 
 from crowd.site.raster import ranges, spans_of
-from crowd.walking.jit import kernel
-from crowd.walking.state import NOBODY, SEAM, SLOPE, TILE, TILE_BITS, WALL, Ground, Seams, f32
+from crowd.walking.jit import inline, kernel
+from crowd.walking.state import (
+    CLEARANCE_M,
+    MOST_CLEARANCE,
+    NOBODY,
+    PATCHES,
+    SEAM,
+    SLOPE,
+    TILE,
+    TILE_BITS,
+    WALL,
+    Ground,
+    Seams,
+    Wall,
+    f32,
+)
 from crowd.walking.walls import offset_from
 
 TILE_CELLS = TILE * TILE
 MARGIN_TILES = 2
-EAST, WEST, NORTH, SOUTH = range(4)
+PIECE_M = 8.0  # a long wall is measured from in pieces
 
 
 def wall_records(edges: np.ndarray, barrier: int = NOBODY, one_sided: bool = False) -> np.ndarray:
@@ -33,9 +47,7 @@ class Grid:
 
     Attributes:
         ground: What the walking kernels read.
-        clearance: Each cell centre's distance from the nearest wall, up to `reach_m`. Negative outside.
         corners: Each tile's lower left corner.
-        beside: Each tile's neighbours to the EAST, WEST, NORTH and SOUTH.
     """
 
     def __init__(self, area: shapely.Geometry, cell_m: float, walls: np.ndarray, reach_m: float) -> None:
@@ -53,13 +65,12 @@ class Grid:
         self.size = (len(used) + 1) * TILE_CELLS
         places = np.column_stack([used % columns, used // columns])
         self.corners = np.vstack([[self.x0, self.y0], places * self.tile_m + (self.x0, self.y0)])
-        self.beside = np.zeros((len(used) + 1, 4), dtype=np.int32)
-        self.beside[1:] = self.tiles.flat[used[:, None] + [1, -1, columns, -columns]]
 
         self._boxes = shapely.STRtree(shapely.box(*self.corners[1:].T, *(self.corners[1:] + self.tile_m).T))
         ends = np.column_stack([walls["x"], walls["y"], walls["x"] + walls["dx"], walls["y"] + walls["dy"]])
         wall_start, wall_list = self.by_tile(shapely.linestrings(ends.reshape(-1, 2, 2)), reach_m)
-        self.clearance = np.empty(self.size, dtype=f32)
+        clearance = np.full((len(self.corners), PATCHES * PATCHES), MOST_CLEARANCE, dtype=np.uint8)
+        clearance[0] = 0
         self.ground = Ground(
             x0=f32(self.x0),
             y0=f32(self.y0),
@@ -70,14 +81,14 @@ class Grid:
             walls=walls,
             barriers=np.zeros(walls["barrier"].max(initial=0) + 1, dtype=np.uint8),
             permits=np.zeros(0, dtype=np.int64),
-            clearance=self.clearance,
+            clearance=clearance.ravel(),
             reach=f32(reach_m),
             pace=np.zeros(0, dtype=np.uint8),
             sheet=np.zeros(0, dtype=np.int16),
             slopes=np.zeros(0, dtype=SLOPE),
             seams=Seams(np.zeros(0, dtype=SEAM), wall_start[:0], wall_list[:0], 0),
         )
-        _measure_clearance(self.ground, self.corners, cell_m, reach_m, self.mask(area), self.clearance)
+        _measure_clearance(self.ground, self.tile_m, clearance)
 
     def mask(self, shape: shapely.Geometry) -> np.ndarray:
         """Return for each cell whether its centre lies in a shape."""
@@ -129,22 +140,36 @@ def _paint(
 
 
 @kernel
-def _measure_clearance(
-    ground: Ground,
-    corners: np.ndarray,
-    cell_m: float,
-    reach_m: float,
-    inside: np.ndarray,
-    clearance: np.ndarray,
-) -> None:
-    for cell in range(len(clearance)):
-        tile = cell // TILE_CELLS
-        x = corners[tile, 0] + (cell % TILE + 0.5) * cell_m
-        y = corners[tile, 1] + (cell // TILE % TILE + 0.5) * cell_m
-        nearest2 = reach_m * reach_m
-        for entry in range(ground.wall_start[tile], ground.wall_start[tile + 1]):
-            wall = ground.walls[ground.wall_list[entry]]
-            if wall.barrier == NOBODY:
-                dx, dy, _ = offset_from(wall, x, y)
-                nearest2 = min(nearest2, dx * dx + dy * dy)
-        clearance[cell] = math.sqrt(nearest2) if inside[cell] else -math.sqrt(nearest2)
+def _measure_clearance(ground: Ground, tile_m: float, clearance: np.ndarray) -> None:
+    """Lower each patch's clearance to what the walls leave to any point of it."""
+    far_m, (rows, columns) = MOST_CLEARANCE * CLEARANCE_M + tile_m, ground.tiles.shape
+    for number in range(len(ground.walls)):
+        wall = ground.walls[number]
+        pieces = int(math.hypot(wall.dx, wall.dy) / PIECE_M) + 1 if wall.barrier == NOBODY else 0
+        for piece in range(pieces):
+            x, y = (
+                wall.x - ground.x0 + wall.dx * (piece + 0.5) / pieces,
+                wall.y - ground.y0 + wall.dy * (piece + 0.5) / pieces,
+            )
+            about_x, about_y = far_m + abs(wall.dx) / pieces / 2, far_m + abs(wall.dy) / pieces / 2
+            for row in range(max(int((y - about_y) / tile_m), 0), min(int((y + about_y) / tile_m) + 1, rows)):
+                for column in range(
+                    max(int((x - about_x) / tile_m), 0), min(int((x + about_x) / tile_m) + 1, columns)
+                ):
+                    corner = ground.x0 + column * tile_m, ground.y0 + row * tile_m
+                    if ground.tiles[row, column]:
+                        _lower_clearance(wall, *corner, tile_m, clearance[ground.tiles[row, column]])
+
+
+@inline
+def _lower_clearance(wall: Wall, x0: float, y0: float, tile_m: float, patches: np.ndarray) -> None:
+    dx, dy, _ = offset_from(wall, x0, y0)
+    if math.sqrt(dx * dx + dy * dy) > (patches[0] + 1) * CLEARANCE_M + 3.2 * tile_m:
+        return  # another wall is nearer to the whole tile
+    patch_m = tile_m / PATCHES
+    for patch in range(len(patches)):
+        dx, dy, _ = offset_from(
+            wall, x0 + (patch % PATCHES + 0.5) * patch_m, y0 + (patch // PATCHES + 0.5) * patch_m
+        )
+        least_m = math.sqrt(dx * dx + dy * dy) - patch_m * math.sqrt(0.5)
+        patches[patch] = max(min(patches[patch], int(least_m / CLEARANCE_M)), 0)

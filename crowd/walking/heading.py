@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from crowd.walking.jit import inline, routine
-from crowd.walking.state import HEADING_SCALE, NOBODY, Person, Triangle, Ways, f32, u32
+from crowd.walking.lanes import first_lane, greater, spread, where
+from crowd.walking.state import HEADING_SCALE, NOBODY, Lanes, Person, Triangle, Ways, f32, u32
 
 MOST_HOPS = 12
 ASTRAY_M = f32(0.12)  # a centre further than this from its triangle is in a nook, or has been carried off
 NOOK_M = f32(0.15)  # over this much more, the way back to the triangle takes over
 INSIDE = f32(-1e-4)
+Corner = tuple[Lanes, Lanes, Lanes]
 
 
 @inline
@@ -107,23 +109,43 @@ def find_node(person: Person, ways: Ways) -> None:
 
 
 @inline
+def _either(first: Lanes, one: Corner, other: Corner) -> Corner:
+    return where(first, one[0], other[0]), where(first, one[1], other[1]), where(first, one[2], other[2])
+
+
+@inline
+def blended(a: Corner, b: Corner, c: Corner) -> tuple[Lanes, Lanes]:
+    """Return the direction among three corners, each with its weight and its heading's x and y."""
+    is_a, is_b = (a[0] >= b[0]) & (a[0] >= c[0]), b[0] >= c[0]
+    x = y = spread(0)
+    for first, second, third in ((a, b, c), (b, c, a), (c, a, b)):
+        weight, to_x, to_y = _either(is_a, first, _either(is_b, second, third))
+        # Where two ways part, their mean leads nowhere, so the nearest corner decides.
+        weight = where(to_x * x + to_y * y >= 0, greater(weight, 1e-3), 0)
+        x, y = x + weight * to_x, y + weight * to_y
+    return x, y
+
+
+@inline
+def _corner(weight: float, heading: np.ndarray) -> Corner:
+    return spread(weight), spread(heading[0]), spread(heading[1])
+
+
+@inline
 def read_heading(person: Person, ways: Ways) -> None:
     """Set the wanted direction, at any length, and the nearest node. Inside a goal the direction stays."""
     leg = ways.legs[u32(person.leg)]
     back_x, back_y, first, second, third = find_place(person, leg.mesh, ways)
     if person.triangle == NOBODY:
         return
-    nodes, weights = ways.triangles[u32(person.triangle)].nodes, (first, second, third)
-    main = 0 if first >= max(second, third) else 1 if second >= third else 2
-    person.node = nodes[main]
-    x = y = f32(0)
-    for turn in range(3):
-        corner = (main + turn) % 3
-        heading = ways.headings[u32(leg.route), u32(nodes[corner] - leg.first_node)]
-        to_x, to_y = f32(heading[0]), f32(heading[1])
-        # Where two ways part, their mean leads nowhere, so the nearest corner decides.
-        weight = max(weights[corner], f32(1e-3)) * f32(to_x * x + to_y * y >= 0)
-        x, y = x + weight * to_x, y + weight * to_y
+    nodes, headings = ways.triangles[u32(person.triangle)].nodes, ways.headings[u32(leg.route)]
+    person.node = nodes[0 if first >= max(second, third) else 1 if second >= third else 2]
+    blend = blended(
+        _corner(first, headings[u32(nodes[0] - leg.first_node)]),
+        _corner(second, headings[u32(nodes[1] - leg.first_node)]),
+        _corner(third, headings[u32(nodes[2] - leg.first_node)]),
+    )
+    x, y = first_lane(blend[0]), first_lane(blend[1])
     away2 = back_x * back_x + back_y * back_y
     if away2 > f32(4) * ASTRAY_M * ASTRAY_M:
         away = math.sqrt(away2)

@@ -6,10 +6,12 @@ import numpy as np
 
 from crowd.walking.heading import find_node, read_heading
 from crowd.walking.jit import inline, kernel, routine
-from crowd.walking.lookup import contains, locate
+from crowd.walking.lookup import clearance_at, contains, locate
 from crowd.walking.people import People, one
 from crowd.walking.seams import take_slope
 from crowd.walking.state import (
+    EVENTS,
+    GOALS,
     LED_TO,
     NOBODY,
     ON_THE_WAY,
@@ -55,13 +57,23 @@ def _follow_lead(person: Person, ways: Ways) -> None:
 
 
 @inline
+def is_eventful(person: Person, tile: u32, ways: Ways) -> bool:
+    """Tell whether someone could meet more than walls before their next glance. Others' goals are nothing."""
+    if ways.eventful[tile] != GOALS:
+        return ways.eventful[tile] == EVENTS
+    box = ways.legs[u32(person.leg)].box
+    return (box[0] < person.x) & (person.x < box[2]) & (box[1] < person.y) & (person.y < box[3])
+
+
+@inline
 def aim(person: Person, cell: u32, step: int, reads: bool, ground: Ground, ways: Ways) -> None:
     """Set the wanted direction, at any length, and the pace that the ground or a stop allows.
 
     A walker keeps their direction unless `reads`.
     """
     person.ground_pace = f32(ground.pace[cell]) * f32(1 / PACE_SCALE) if len(ground.pace) else f32(1)
-    person.alert = ways.eventful[u32(person.tile)] | (step <= person.stand_until)
+    person.clear_m = clearance_at(ground, cell)
+    person.alert = is_eventful(person, u32(person.tile), ways) | (step <= person.stand_until)
     person.resting = f32(step < person.stand_until)
     if not ground.is_plain:
         person.leeway = person.closeness = f32(1)

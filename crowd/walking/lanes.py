@@ -1,8 +1,8 @@
-"""Eight float32 numbers as one value, so that a kernel judges eight neighbours at once.
+"""Several float32 numbers as one value, so that a kernel works on that many people at once.
 
-A person has about ten neighbours in each row of cells, too few for the compiler's own vectoriser.
-`Lanes` is an LLVM vector with the usual operators: AVX on x86, NEON on ARM. A plain number on either
-side of an operator stands for eight copies. A comparison gives a `Mask`. All of it works in kernels only.
+`Lanes` is an LLVM vector with the usual operators: sixteen wide with AVX-512, and otherwise eight, in AVX or
+NEON. A plain number on either side of an operator stands for a copy in each lane.
+A comparison gives a `Mask`. All of it works in kernels only.
 """
 
 import operator
@@ -10,15 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from crowd.walking.jit import inline
 
-WIDTH = 8
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+WIDTH = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 _FUSED = ("contract",)
 
 
@@ -36,16 +37,21 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, _FLOATS if vector == LANES else ir.VectorType(ir.IntType(1), WIDTH))
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
+def shuffled(builder: Any, one: Any, other: Any, order: list[int]) -> Any:
+    """Emit a vector of some lanes of two others, which are numbered as if they stood end to end."""
+    return builder.shuffle_vector(one, other, ir.VectorType(ir.IntType(32), len(order))(order))
+
+
+def repeated(builder: Any, number: Any, count: int = WIDTH) -> Any:
+    """Emit a vector of copies of a number."""
+    first = builder.insert_element(ir.VectorType(number.type, count)(ir.Undefined), number, ir.IntType(32)(0))
+    return shuffled(builder, first, first, [0] * count)
 
 
 def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, _Vector):
         return value
-    number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, ir.IntType(32)(0))
-    return _shuffled(builder, first, [0] * WIDTH)
+    return repeated(builder, context.cast(builder, value, kind, types.float32))
 
 
 def _define(function: Any, takes: tuple[_Vector, ...], gives: Any, emit: Callable[..., Any]) -> Any:
@@ -106,8 +112,10 @@ def _pick(sign: str) -> Callable[..., Any]:
 
 def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, vector: Any) -> Any:
-        for half in (4, 2, 1):
-            vector = combine(builder, vector, _shuffled(builder, vector, [k ^ half for k in range(WIDTH)]))
+        for half in (8, 4, 2, 1)[WIDTH == 8 :]:
+            vector = combine(
+                builder, vector, shuffled(builder, vector, vector, [k ^ half for k in range(WIDTH)])
+            )
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return emit
@@ -138,30 +146,44 @@ where = _define(
 total = _define(kernel_only("total"), (LANES,), types.float32, _reduce(_arithmetic("fadd")))
 least = _define(kernel_only("least"), (LANES,), types.float32, _reduce(_pick("<")))
 most = _define(kernel_only("most"), (LANES,), types.float32, _reduce(_pick(">")))
+first_lane = _define(
+    kernel_only("first_lane"),
+    (LANES,),
+    types.float32,
+    lambda builder, a: builder.extract_element(a, ir.IntType(32)(0)),
+)
 any_of = _define(kernel_only("any_of"), (MASK,), types.boolean, _any)
 # first(n) is true in the first n lanes.
-first = _define(
-    kernel_only("first"),
-    (LANES,),
-    MASK,
-    lambda builder, count: builder.fcmp_ordered(
-        "<", ir.Constant(_FLOATS, [*map(float, range(WIDTH))]), count
-    ),
-)
-# load(table, row, start) is table[row, start : start + 8] of a C-ordered float32 table, unchecked.
+first = kernel_only("first")
+type_callable(first)(lambda _: lambda count: MASK)
+# load(table, row, start) is table[row, start : start + WIDTH] of a C-ordered float32 table, unchecked.
 # store(table, row, start, lanes) writes there. The leading axes of a table count as its rows.
 load, store = kernel_only("load"), kernel_only("store")
 type_callable(load)(lambda _: lambda table, row, start: LANES)
 type_callable(store)(lambda _: lambda table, row, start, lanes: types.void)
 
 
+def address_in(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
+    """Emit the address of a number in a C-ordered table."""
+    table = context.make_array(kind)(context, builder, table)
+    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, kind.ndim - 1)), column)
+    return builder.gep(table.data, [offset])
+
+
+def address_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Likewise, for the first three arguments of a call."""
+    row, column = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
+    return address_in(context, builder, signature.args[0], values[0], row, column)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, values[0])
-    row, start = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
-    offset = builder.add(
-        builder.mul(row, builder.extract_value(table.shape, signature.args[0].ndim - 1)), start
-    )
-    return builder.bitcast(builder.gep(table.data, [offset]), _FLOATS.as_pointer())
+    return builder.bitcast(address_of(context, builder, signature, values), _FLOATS.as_pointer())
+
+
+@lower_builtin(first, types.Integer)
+def _first(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    counts = repeated(builder, context.cast(builder, values[0], signature.args[0], types.int32))
+    return builder.icmp_signed("<", counts.type(list(range(WIDTH))), counts)
 
 
 @lower_builtin(load, types.Array, types.Integer, types.Integer)

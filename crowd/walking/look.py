@@ -1,15 +1,17 @@
 """What a person makes of the people near them: free distance, an urge to the side, and contact."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from crowd.walking import lanes, press, state
-from crowd.walking.jit import inline
-from crowd.walking.lanes import clamp, greater, lesser, load, root, spread, where
-from crowd.walking.lookup import cell_at, column_of, row_of
-from crowd.walking.state import NOBODY, Cells, Lanes, Person, Rules, Wall, f32
+from crowd.walking import press, sight, state
+from crowd.walking.jit import inline, kernel
+from crowd.walking.lanes import WIDTH, any_of, clamp, first, greater, lesser, load, root, spread, store, where
+from crowd.walking.people import FIELDS, People, one, rows_of, several
+from crowd.walking.records import gather, gather_eight
+from crowd.walking.sight import BESIDE_M, BOUNDS, LIST_COLUMNS, LISTED, SELF_M2, SIZES, Notes
+from crowd.walking.state import Cells, Ground, Index, Lanes, Person, Rules, f32, u32
+from crowd.walking.wholes import bits_of, count_of, lowest, packed, scratch, unpacked
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
 ATTENTION_M = f32(0.9)  # how far people look beyond whoever last held them back
@@ -22,41 +24,89 @@ ONCOMING_URGE = f32(2.5)  # the weight of someone head-on, against 1 for someone
 CROSSING_URGE = f32(2)  # and someone who crosses weighs this many times more
 LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
 LONGEST_LOOK_S = f32(0.5)
-SHORTEST_LOOK_S = f32(0.1)  # so that a shorter step gives nobody quicker reactions
-ALMOST_TOUCHING = f32(1.15**2)  # and soonest if a body is within this squared multiple of contact
+SHORTEST_LOOK_S = f32(0.1)  # also when almost touching. A shorter step gives nobody quicker reactions
 PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
-BESIDE_M = 0.6  # someone less than this ahead or behind is beside one
 FAR_M = 1000
-SELF_M2 = f32(1e-12)
+CHUNK = 256  # people go through all the stages of a step this many at a time, which keeps them in the cache
+CHUNK_COLUMNS, FIELD_ROWS = CHUNK + WIDTH, len(FIELDS)
+# The fields that a look reads and sets, and those that it does besides in a crowd that presses.
+READ = rows_of(
+    "x y want_x want_y shape_xx shape_xy shape_yy radius half_width half_depth gap other_gap wary keep "
+    "held_s leg wall"
+)
+SET = rows_of("gap other_gap steer wary push_x push_y pinch overlap next_look_s")
+READ_IN_PRESS, SET_IN_PRESS = rows_of("pressed ease ground_pace"), rows_of("press_behind closing_speed")
+
+
+class Viewers(NamedTuple):
+    """Those who look, a lane each."""
+
+    x: Lanes
+    y: Lanes
+    want_x: Lanes
+    want_y: Lanes
+    per_noticed2: Lanes
+    per_intimate: float
+
+
+class Others(NamedTuple):
+    """One neighbour of each viewer, from their place. xx, xy and yy are the matrix M of `shape_of`."""
+
+    dx: Lanes
+    dy: Lanes
+    ahead: Lanes
+    left: Lanes
+    xx: Lanes
+    xy: Lanes
+    yy: Lanes
+    want_x: Lanes
+    want_y: Lanes
+    unlike: Lanes  # above 0 for those who go another way
+
+
+class Seen(NamedTuple):
+    """What the neighbours so far add up to. `met` and `crossed` are the nearness of such people."""
+
+    gap2: Lanes
+    other_gap2: Lanes
+    steer: Lanes
+    met: Lanes
+    crossed: Lanes
+
+
+class Contact(NamedTuple):
+    """What the bodies that touch add up to. `room` is below 0 where one almost does."""
+
+    push_x: Lanes
+    push_y: Lanes
+    pinch: Lanes
+    overlap: Lanes
+    room: Lanes
 
 
 @inline
-def attention(person: Person, rules: Rules) -> float:
+def attention(some: Person, rules: Rules) -> Lanes:
     """Return the free distance beyond which a person notices nobody."""
-    return min(min(person.gap, person.other_gap) + ATTENTION_M, rules.sight)
+    return lesser(lesser(some.gap, some.other_gap) + ATTENTION_M, rules.sight)
 
 
 @inline
-def _window(person: Person, rules: Rules, noticed_m: float) -> tuple[float, float, float, float]:
-    """Return a box round everyone who can matter: a rectangle ahead, and a disc of contact."""
-    touch = max(person.half_width, person.half_depth) + rules.largest + f32(2) * rules.skin
-    half_length = f32(0.5) * noticed_m + max(touch + press.LINK_M * f32(rules.press > 0), f32(BESIDE_M))
-    half_width = max(touch + rules.intimate, rules.path_width * touch + noticed_m / rules.side_discount)
-    x = person.x + f32(0.5) * noticed_m * person.want_x
-    y = person.y + f32(0.5) * noticed_m * person.want_y
-    along_x, along_y = abs(person.want_x), abs(person.want_y)
-    reach_x, reach_y = (
-        along_x * half_length + along_y * half_width,
-        along_y * half_length + along_x * half_width,
-    )
-    return x - reach_x, y - reach_y, x + reach_x, y + reach_y
+def _note_walls(people: People, begin: int, by_wall: int, ground: Ground, walls: np.ndarray) -> None:
+    """Note the nearest wall of each person with a bit in `by_wall`, from their place. Others' hide nobody."""
+    for row in range(len(walls)):
+        store(walls, row, 0, spread(0))
+    while by_wall:
+        lane, by_wall = u32(lowest(by_wall)), by_wall & (by_wall - 1)
+        person = one(people, begin + lane)
+        wall = ground.walls[u32(person.wall)]
+        walls[0, lane], walls[1, lane] = wall.x - person.x, wall.y - person.y
+        walls[2, lane], walls[3, lane] = wall.dx, wall.dy
 
 
 @inline
-def _hidden(person: Person, wall: Wall, dx: Lanes, dy: Lanes) -> Lanes:
+def _hidden(walls: np.ndarray, dx: Lanes, dy: Lanes) -> Lanes:
     """Tell whose line of sight the wall cuts."""
-    ax, ay = wall.x - person.x, wall.y - person.y
-    ex, ey = wall.dx, wall.dy
+    ax, ay, ex, ey = load(walls, 0, 0), load(walls, 1, 0), load(walls, 2, 0), load(walls, 3, 0)
     mine = ax * ey - ay * ex
     beyond = (dx * ey - dy * ex - mine) * mine > 0
     return beyond & ((dx * ay - dy * ax) * (dx * (ay + ey) - dy * (ax + ex)) < 0)
@@ -71,83 +121,30 @@ def free_distance2(ahead: Lanes, left: Lanes, depth: Lanes, width: Lanes, rules:
 
 
 @inline
-def _touch(person: Person, normal_x: Lanes, normal_y: Lanes, apart2: Lanes, determinant: Lanes) -> None:
-    """Add to a person's push, pinch and overlap from the bodies that touch theirs."""
-    apart = root(apart2 / determinant)  # 1 where two bodies just touch
-    per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
-    overlap = greater(1 - apart, 0) * apart * determinant * per_length
-    back = overlap * per_length * 0.5  # each undoes half, or a packed crowd would drift
-    person.push_x -= lanes.total(back * normal_x)
-    person.push_y -= lanes.total(back * normal_y)
-    person.pinch += lanes.total(back * abs(normal_y * person.want_x - normal_x * person.want_y))
-    person.overlap = max(person.overlap, lanes.most(overlap))
-
-
-class Viewer(NamedTuple):
-    """What a look needs of the one who looks, read once because the loop also writes to the person."""
-
-    x: float
-    y: float
-    want_x: float
-    want_y: float
-    shape_xx: float
-    shape_xy: float
-    shape_yy: float
-    radius: float
-    wall: int
-    per_noticed2: float
-    per_intimate: float
-
-
-class Others(NamedTuple):
-    """Eight neighbours, from a viewer's place. xx, xy and yy are the matrix M of `shape_of`."""
-
-    dx: Lanes
-    dy: Lanes
-    ahead: Lanes
-    left: Lanes
-    xx: Lanes
-    xy: Lanes
-    yy: Lanes
-    want_x: Lanes
-    want_y: Lanes
-    unlike: Lanes  # above 0 for those who go another way
-
-
-@inline
-def _viewer(person: Person, rules: Rules, noticed_m: float) -> Viewer:
-    return Viewer(
-        person.x,
-        person.y,
-        person.want_x,
-        person.want_y,
-        person.shape_xx,
-        person.shape_xy,
-        person.shape_yy,
-        person.radius,
-        person.wall,
-        f32(1) / max(noticed_m * noticed_m, SELF_M2),
-        f32(1) / max(rules.intimate, SELF_M2),
-    )
-
-
-@inline
-def _others(me: Viewer, seen: np.ndarray, slot: int, end: int, walls: np.ndarray) -> Others:
-    dx, dy = load(seen, state.X, slot) - me.x, load(seen, state.Y, slot) - me.y
-    # Oneself, spare lanes and those behind a wall are put far away, which is cheaper than masking.
-    dx = where(lanes.first(end - slot) & (dx * dx + dy * dy > SELF_M2), dx, FAR_M)
-    if me.wall != NOBODY:
-        dx = where(_hidden(me, walls[me.wall], dx, dy), FAR_M, dx)
-    radius = load(seen, state.RADIUS, slot) + me.radius
-    want_x, want_y = load(seen, state.WANT_X, slot), load(seen, state.WANT_Y, slot)
+def _others(
+    some: Person,
+    me: Viewers,
+    seen: np.ndarray,
+    near: np.ndarray,
+    entry: int,
+    is_listed: Lanes,
+    walls: np.ndarray,
+    by_wall: int,
+) -> Others:
+    x, y, want_x, want_y, xx, xy, yy, radius = gather_eight(seen, state.X, near, entry)
+    # Spare lanes and those behind a wall are put far away, which is cheaper than masking.
+    dx, dy = where(is_listed, x - me.x, FAR_M), where(is_listed, y - me.y, 0)
+    if by_wall:
+        dx = where(_hidden(walls, dx, dy), FAR_M, dx)
+    radius += some.radius
     return Others(
         dx,
         dy,
         dx * me.want_x + dy * me.want_y,
         dy * me.want_x - dx * me.want_y,
-        (load(seen, state.SHAPE_XX, slot) + me.shape_xx) * radius,
-        (load(seen, state.SHAPE_XY, slot) + me.shape_xy) * radius,
-        (load(seen, state.SHAPE_YY, slot) + me.shape_yy) * radius,
+        (xx + some.shape_xx) * radius,
+        (xy + some.shape_xy) * radius,
+        (yy + some.shape_yy) * radius,
         want_x,
         want_y,
         SAME_WAY - (want_x * me.want_x + want_y * me.want_y),
@@ -155,7 +152,7 @@ def _others(me: Viewer, seen: np.ndarray, slot: int, end: int, walls: np.ndarray
 
 
 @inline
-def extents(me: Viewer, others: Others) -> tuple[Lanes, Lanes]:
+def extents(me: Viewers, others: Others) -> tuple[Lanes, Lanes]:
     """Return how far apart two bodies touch, along the wanted direction and across it."""
     gx, gy = me.want_x, me.want_y
     depth2 = others.xx * (gx * gx) + others.xy * (f32(2) * gx * gy) + others.yy * (gy * gy)
@@ -184,13 +181,13 @@ def is_close_behind(others: Others, depth: Lanes, width: Lanes) -> Lanes:
 
 
 @inline
-def nearness_of(me: Viewer, others: Others, distance2: Lanes) -> Lanes:
+def nearness_of(me: Viewers, others: Others, distance2: Lanes) -> Lanes:
     """Return 1 for someone just ahead, down to 0 at the edge of attention or once passed."""
     return greater(1 - distance2 * me.per_noticed2, 0) * clamp(1 + others.ahead * (1 / PASSED_M), 0, 1)
 
 
 @inline
-def intrusion(me: Viewer, others: Others, width: Lanes) -> Lanes:
+def intrusion(me: Viewers, others: Others, width: Lanes) -> Lanes:
     """Return 1 for someone at one's shoulder, down to 0 at Hall's intimate distance."""
     return clamp(1 - (abs(others.left) - width) * me.per_intimate, 0, 1) * greater(
         1 - abs(others.ahead) * (1 / BESIDE_M), 0
@@ -204,7 +201,7 @@ def opposition(others: Others) -> Lanes:
 
 
 @inline
-def foreseen_left(me: Viewer, others: Others, keep: float) -> Lanes:
+def foreseen_left(me: Viewers, others: Others, keep: Lanes) -> Lanes:
     """Return the offset by which someone who crosses or comes head-on is judged: where they will be."""
     drift = (others.want_y * me.want_x - others.want_x * me.want_y) * others.ahead
     return others.left + (where(others.unlike > 0, drift, 0) + opposition(others) * (keep * KEEP_SIDE_M))
@@ -220,7 +217,7 @@ def _separation(others: Others) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @inline
-def clearance(me: Viewer, others: Others) -> tuple[Lanes, Lanes]:
+def clearance(me: Viewers, others: Others) -> tuple[Lanes, Lanes]:
     """Return the space between two skins, negative if they overlap, and the cosine at which it lies ahead."""
     normal_x, normal_y, apart2, determinant = _separation(others)
     apart, per_length = root(apart2 / determinant), 1 / root(normal_x * normal_x + normal_y * normal_y)
@@ -229,79 +226,169 @@ def clearance(me: Viewer, others: Others) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def feel_contact(person: Person, others: Others) -> Lanes:
-    """Take the push of bodies that touch, and return a number below 0 for those that almost do."""
+def feel_contact(felt: Contact, me: Viewers, others: Others) -> Contact:
+    """Add the push, pinch and overlap of bodies that touch."""
     normal_x, normal_y, apart2, determinant = _separation(others)
-    if lanes.any_of(apart2 < determinant):
-        _touch(person, normal_x, normal_y, apart2, determinant)
-    return apart2 - ALMOST_TOUCHING * determinant
+    room = lesser(felt.room, apart2 - sight.ALMOST_TOUCHING * sight.ALMOST_TOUCHING * determinant)
+    if not any_of(apart2 < determinant):
+        return Contact(felt.push_x, felt.push_y, felt.pinch, felt.overlap, room)
+    apart = root(apart2 / determinant)  # 1 where two bodies just touch
+    per_length = 1 / root(normal_x * normal_x + normal_y * normal_y)
+    overlap = greater(1 - apart, 0) * apart * determinant * per_length
+    back = overlap * per_length * 0.5  # each undoes half, or a packed crowd would drift
+    pinch = felt.pinch + back * abs(normal_y * me.want_x - normal_x * me.want_y)
+    push_x, push_y = felt.push_x - back * normal_x, felt.push_y - back * normal_y
+    return Contact(push_x, push_y, pinch, greater(felt.overlap, overlap), room)
 
 
 @inline
-def _note_gaps(person: Person, gap2: float, other_gap2: float, noticed_m: float, rules: Rules) -> None:
-    person.gap = math.sqrt(gap2)
+def take_in(
+    so_far: Seen,
+    some: Person,
+    me: Viewers,
+    others: Others,
+    rules: Rules,
+    seen: np.ndarray,
+    near: np.ndarray,
+    entry: int,
+) -> Seen:
+    """Add a neighbour's free distance, and the urge to the side that they cause."""
+    depth, width = extents(me, others)
+    distance2 = free_distance2(others.ahead, others.left, depth, width, rules)
+    nearness, intruding = nearness_of(me, others, distance2), intrusion(me, others, width)
+    distance2, followed = where(others.ahead > 0, distance2, FAR_M), is_followed(others)
+    gap2 = lesser(so_far.gap2, where(followed, distance2, FAR_M))
+    other_gap2 = lesser(so_far.other_gap2, where(followed, FAR_M, distance2))
+    urge, left, met, crossed = (
+        nearness * nearness + intruding * intruding,
+        others.left,
+        so_far.met,
+        so_far.crossed,
+    )
+    if any_of(lesser(others.unlike, urge) > 0):
+        leg, held_s, _, _ = gather(seen, state.ON_LEG, near, entry)
+        opposed, left = opposition(others), foreseen_left(me, others, some.keep)
+        urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
+        # People who face each other across a door that both want are no oncoming stream.
+        elsewhere = abs(leg - some.leg) > 0
+        met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
+        crossing = elsewhere & is_crossing(others)
+        urge = where(crossing, CROSSING_URGE * urge, urge)
+        crossed = greater(crossed, where(crossing, nearness, 0))
+        gap2 = lesser(gap2, where(crossing & (held_s > some.held_s + PATIENCE_S), distance2, FAR_M))
+    steer = so_far.steer - urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
+    return Seen(gap2, other_gap2, steer, met, crossed)
+
+
+@inline
+def feel_press(
+    some: Person, me: Viewers, others: Others, held: Lanes, theirs: Lanes, their_m_s: Lanes, rules: Rules
+) -> tuple[Lanes, Lanes]:
+    """Return the press that a neighbour passes on from behind, and the speed that one in front allows."""
+    depth, width = extents(me, others)
+    passed = press.passed_on(theirs, 0 - others.ahead, SAME_WAY - others.unlike, held, rules)
+    clear_m, facing = clearance(me, others)
+    allowed = press.closing_speed(clear_m, facing, their_m_s, some.pressed, rules)
+    return where(is_close_behind(others, depth, width), passed, 0), where(is_followed(others), allowed, FAR_M)
+
+
+@inline
+def _conclude(some: Person, seen: Seen, felt: Contact, noticed_m: Lanes, rules: Rules) -> None:
+    some.gap, some.steer = root(seen.gap2), seen.steer
     # Nobody noticed means nothing to brake for, though the search stopped short.
-    person.other_gap = math.sqrt(other_gap2) if other_gap2 < noticed_m * noticed_m else rules.sight
-
-
-@inline
-def _plan_next_look(person: Person, almost_touching: bool) -> None:
-    # Two people who meet use up their distance twice as fast.
-    calm_s = min(LOOK_S_PER_M * min(person.gap, f32(0.5) * person.other_gap), LONGEST_LOOK_S)
-    person.next_look_s = max(calm_s * f32(not almost_touching), SHORTEST_LOOK_S)
-
-
-@inline
-def look(person: Person, rules: Rules, cells: Cells, seen: np.ndarray, walls: np.ndarray) -> None:
-    """Set a person's gaps, steer, push, pinch, overlap and press from the published state."""
-    noticed_m = attention(person, rules)
-    me = _viewer(person, rules, noticed_m)
-    x0, y0, x1, y1 = _window(person, rules, noticed_m)
-    first_column, last_column = column_of(cells, x0), column_of(cells, x1)
-    gap2 = other_gap2 = spread(noticed_m * noticed_m)
-    steer, met, crossed, room = spread(0), spread(person.wary), spread(0), spread(1)
-    behind, closing, pressed = spread(0), spread(FAR_M), person.pressed
-    held = press.held_up(person, rules) if rules.press > 0 else f32(0)
-    person.push_x = person.push_y = person.pinch = person.overlap = f32(0)
-
-    for row in range(row_of(cells, y0), row_of(cells, y1) + 1):
-        slot = np.int64(cells.start[cell_at(cells, row, first_column)])
-        end = np.int64(cells.start[cell_at(cells, row, last_column + 1)])
-        while slot < end:
-            others = _others(me, seen, slot, end, walls)
-            depth, width = extents(me, others)
-            distance2 = free_distance2(others.ahead, others.left, depth, width, rules)
-            nearness, intruding = nearness_of(me, others, distance2), intrusion(me, others, width)
-            distance2, followed = where(others.ahead > 0, distance2, FAR_M), is_followed(others)
-            gap2 = lesser(gap2, where(followed, distance2, FAR_M))
-            other_gap2 = lesser(other_gap2, where(followed, FAR_M, distance2))
-            urge, left = nearness * nearness + intruding * intruding, others.left
-            if lanes.any_of(lesser(others.unlike, urge) > 0):
-                opposed, left = opposition(others), foreseen_left(me, others, person.keep)
-                urge *= 1 + opposed * (ONCOMING_URGE - f32(1))
-                # People who face each other across a door that both want are no oncoming stream.
-                elsewhere = abs(load(seen, state.ON_LEG, slot) - person.leg) > 0
-                met = greater(met, where(elsewhere, (2 * opposed - 1) * nearness, 0))
-                crossing = elsewhere & is_crossing(others)
-                urge = where(crossing, CROSSING_URGE * urge, urge)
-                crossed = greater(crossed, where(crossing, nearness, 0))
-                goes_first = load(seen, state.HELD, slot) > person.held_s + PATIENCE_S
-                gap2 = lesser(gap2, where(crossing & goes_first, distance2, FAR_M))
-            if rules.press > 0:
-                theirs, alike = load(seen, state.PRESSED, slot), SAME_WAY - others.unlike
-                passed = press.passed_on(theirs, 0 - others.ahead, alike, held, rules)
-                behind = greater(behind, where(is_close_behind(others, depth, width), passed, 0))
-                clear_m, facing = clearance(me, others)
-                allowed = press.closing_speed(clear_m, facing, load(seen, state.SPEED, slot), pressed, rules)
-                closing = lesser(closing, where(followed, allowed, FAR_M))
-            steer -= urge * clamp(left * (f32(1) / UNDECIDED_M), -1, 1)
-            room = lesser(room, feel_contact(person, others))
-            slot += lanes.WIDTH
-
-    person.steer = lanes.total(steer)
+    some.other_gap = where(seen.other_gap2 < noticed_m * noticed_m, root(seen.other_gap2), rules.sight)
+    some.wary = seen.met * (1 - seen.crossed)  # a junction has no sides to keep to
+    some.push_x, some.push_y, some.pinch, some.overlap = felt.push_x, felt.push_y, felt.pinch, felt.overlap
     if rules.press > 0:
-        person.press_behind, person.closing_speed = lanes.most(behind), lanes.least(closing)
-        person.pinch *= lanes.most(1 - press.hemmed_in(spread(pressed)))  # no room to turn in a press
-    person.wary = lanes.most(met) * (1 - lanes.most(crossed))  # a junction has no sides to keep to
-    _note_gaps(person, lanes.least(gap2), lanes.least(other_gap2), noticed_m, rules)
-    _plan_next_look(person, lanes.any_of(room < 0))
+        some.pinch *= 1 - press.hemmed_in(some.pressed)  # no room to turn in a press
+    # Two people who meet use up their distance twice as fast.
+    calm_s = clamp(LOOK_S_PER_M * lesser(some.gap, 0.5 * some.other_gap), SHORTEST_LOOK_S, LONGEST_LOOK_S)
+    some.next_look_s = where(felt.room < 0, SHORTEST_LOOK_S, calm_s)
+
+
+@inline
+def _look(
+    lookers: People, i: int, rules: Rules, cells: Cells, index: Index, ground: Ground, notes: Notes
+) -> None:
+    """Each of a set of people has a lane, and meets their neighbours in the order of their slots."""
+    some, count, walls = several(lookers, i), min(lookers.size - i, WIDTH), scratch(4, WIDTH, f32)
+    noticed_m, zero = attention(some, rules), spread(0)
+    sight.mark_out(some, noticed_m, rules, cells, notes)
+    by_wall = bits_of(first(count) & (some.wall >= 0))
+    if by_wall:
+        _note_walls(lookers, i, by_wall, ground, walls)
+    noticed2, per_intimate = noticed_m * noticed_m, f32(1) / max(rules.intimate, SELF_M2)
+    me = Viewers(some.x, some.y, some.want_x, some.want_y, 1 / greater(noticed2, SELF_M2), per_intimate)
+    seen, felt = Seen(noticed2, noticed2, zero, some.wary, zero), Contact(zero, zero, zero, zero, spread(1))
+    held, behind, closing = press.held_up(some, rules) if rules.press > 0 else zero, zero, spread(FAR_M)
+    done, most = 0, 1
+    while done < most:
+        most = sight.list_near(
+            index.at[0], index.at[1], index.seen, cells.blocks, cells.start, count, done, notes
+        )
+        found = where(first(count), load(notes.sizes, sight.FOUND, 0) - done, 0)
+        for entry in range(WIDTH, WIDTH + min(most - done, LISTED)):
+            others = _others(some, me, index.seen, notes.near, entry, found > 0, walls, by_wall)
+            seen = take_in(seen, some, me, others, rules, index.seen, notes.near, entry)
+            felt, found = feel_contact(felt, me, others), found - 1
+            if rules.press > 0:
+                _, _, theirs, their_m_s = gather(index.seen, state.ON_LEG, notes.near, entry)
+                passed, allowed = feel_press(some, me, others, held, theirs, their_m_s, rules)
+                behind, closing = greater(behind, passed), lesser(closing, allowed)
+        done += LISTED
+    _conclude(some, seen, felt, noticed_m, rules)
+    some.press_behind, some.closing_speed = behind, closing
+
+
+@inline
+def _is_due(people: People, i: int, end: int, rules: Rules) -> Lanes:
+    return first(end - i) & (several(people, i).next_look_s < f32(0.5) * max(rules.dt, SHORTEST_LOOK_S))
+
+
+@inline
+def _pack(people: People, i: int, due: Lanes, rows: tuple[int, ...], lookers: np.ndarray, count: int) -> None:
+    for row in rows:
+        store(lookers, row, count, packed(load(people.table, row, i), due))
+
+
+@inline
+def _unpack(
+    people: People, i: int, due: Lanes, rows: tuple[int, ...], lookers: np.ndarray, count: int
+) -> None:
+    for row in rows:
+        found = unpacked(load(lookers, row, count), due)
+        store(people.table, row, i, where(due, found, load(people.table, row, i)))
+
+
+@kernel
+def look_around(
+    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, ground: Ground
+) -> None:
+    """Let those of people[begin:end] who are due to look set their gaps, steer, contact and press.
+
+    They are copied side by side first, so that no lane is idle.
+    """
+    near, lookers = scratch(WIDTH, LIST_COLUMNS, np.int32), scratch(FIELD_ROWS, CHUNK_COLUMNS, f32)
+    notes = Notes(scratch(SIZES, WIDTH, f32), scratch(BOUNDS, WIDTH, np.int32), near)
+    for lane in range(WIDTH):
+        for entry in range(LIST_COLUMNS):
+            near[lane, entry] = 0
+    for low in range(begin, end, CHUNK):
+        high, count = min(low + CHUNK, end), 0
+        for i in range(low, high, WIDTH):
+            due = _is_due(people, i, high, rules)
+            _pack(people, i, due, READ, lookers, count)
+            if rules.press > 0:
+                _pack(people, i, due, READ_IN_PRESS, lookers, count)
+            count += count_of(bits_of(due))
+        for row in READ + READ_IN_PRESS:  # the spare lanes of the last set
+            store(lookers, row, count, spread(0))
+        for i in range(0, count, WIDTH):
+            _look(People(lookers, count), i, rules, cells, index, ground, notes)
+        count = 0
+        for i in range(low, high, WIDTH):
+            due = _is_due(people, i, high, rules)
+            _unpack(people, i, due, SET, lookers, count)
+            if rules.press > 0:
+                _unpack(people, i, due, SET_IN_PRESS, lookers, count)
+            count += count_of(bits_of(due))

@@ -3,9 +3,20 @@
 import numpy as np
 
 from crowd.walking.jit import inline
-from crowd.walking.state import TILE, TILE_BITS, Cells, Ground, Shapes, f32, u32
+from crowd.walking.state import (
+    CLEARANCE_M,
+    PATCH_BITS,
+    PATCHES,
+    TILE,
+    TILE_BITS,
+    Cells,
+    Ground,
+    Shapes,
+    f32,
+    u32,
+)
 
-CELLS_PER_M = 2  # neighbour cells are 0.5 m along x and 1 m along y
+CELLS_PER_M = 2  # neighbour cells are 0.5 m along x
 BLOCK = 16  # neighbour cells
 
 
@@ -18,25 +29,44 @@ def column_of(cells: Cells, x: float) -> u32:
 @inline
 def row_of(cells: Cells, y: float) -> u32:
     """Return the row of neighbour cells that holds y."""
-    return u32(np.int32(y - cells.y0))
+    return u32(np.int32((y - cells.y0) * cells.rows_per_m))
 
 
 @inline
-def cell_at(cells: Cells, row: int, column: int) -> u32:
+def cell_in(blocks: np.ndarray, row: int, column: int) -> u32:
     """Return the number of a neighbour cell or, where there is none, of the next that exists.
 
     A block's entry is its first cell's number, with the low four bits set if the block exists.
     """
-    block = cells.blocks[u32(row), u32(column) // u32(BLOCK)]
-    return u32((block & -BLOCK) + (block & column & (BLOCK - 1)))
+    return u32(blocks[u32(row), u32(column) // u32(BLOCK)] & (column | -BLOCK))
+
+
+@inline
+def cell_at(cells: Cells, row: int, column: int) -> u32:
+    """Likewise, among some Cells."""
+    return cell_in(cells.blocks, row, column)
+
+
+@inline
+def tile_and_cell(ground: Ground, row: int, column: int) -> tuple[u32, u32]:
+    """Return the tile and the number of a fine cell."""
+    tile = ground.tiles[u32(row >> TILE_BITS), u32(column >> TILE_BITS)]
+    return u32(tile), u32((tile * TILE + (row & (TILE - 1))) * TILE + (column & (TILE - 1)))
 
 
 @inline
 def locate(ground: Ground, x: float, y: float) -> tuple[u32, u32]:
     """Return the tile and the fine cell that hold a position."""
-    column, row = np.int32((x - ground.x0) * ground.per_m), np.int32((y - ground.y0) * ground.per_m)
-    tile = ground.tiles[u32(row >> TILE_BITS), u32(column >> TILE_BITS)]
-    return u32(tile), u32((tile * TILE + (row & (TILE - 1))) * TILE + (column & (TILE - 1)))
+    return tile_and_cell(
+        ground, np.int32((y - ground.y0) * ground.per_m), np.int32((x - ground.x0) * ground.per_m)
+    )
+
+
+@inline
+def clearance_at(ground: Ground, cell: u32) -> float:
+    """Return a distance within which no wall comes to a fine cell."""
+    patch = (cell >> (TILE_BITS + PATCH_BITS)) * PATCHES + ((cell & (TILE - 1)) >> PATCH_BITS)
+    return f32(ground.clearance[u32(patch)]) * CLEARANCE_M
 
 
 @inline

@@ -1,4 +1,4 @@
-"""From what people see to a step: speed, sidestep, shoulders and contact, for eight people at once."""
+"""From what people see to a step: speed, sidestep, shoulders and contact, for several people at once."""
 
 from crowd.walking import press
 from crowd.walking.jit import inline
@@ -160,6 +160,7 @@ def take_step(person: Person, rules: Rules, cells: Cells) -> None:
     x, end = person.x + step_x, cells.seam + cells.period
     person.x = where(x >= end, x - cells.period, where(x < cells.seam, x + cells.period, x))
     person.y += step_y
+    person.clear_m -= root(step_x * step_x + step_y * step_y)
     person.vx += (step_x + NOT_QUITE_ZERO - person.vx * rules.dt) * (1 / STRIDE_S)
     person.vy += (step_y + NOT_QUITE_ZERO - person.vy * rules.dt) * (1 / STRIDE_S)
     worth_s = (step_x * person.want_x + step_y * person.want_y) / person.free_speed

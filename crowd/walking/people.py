@@ -1,9 +1,11 @@
 """Everyone's state as columns, and the two ways in which kernels see it.
 
-`one(people, i)` has a number for each field, and `eight(people, i)` has Lanes for the people from i to
-i + 7. Both read and write the columns directly, so physics reads as `person.x += step_x` either way.
+`one(people, i)` has a number for each field, and `several(people, i)` has Lanes for the people from i on.
+Both read and write the columns directly, so physics reads as `person.x += step_x` either way.
+Lanes hold whole numbers exactly only up to 16 million, so ids and steps are read one at a time.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +61,7 @@ NUMBERS = (
     "resting",  # 1 during a stop, or a delay at the start
     "queuing",  # 1 while waiting before a full stop
     "halted",  # 1 at the front of that queue
+    "clear_m",  # no wall is nearer than this
     "place_x",  # where one is going within a stop, or is led
     "place_y",
     # What the last look found.
@@ -106,7 +109,7 @@ class People(NamedTuple):
     @classmethod
     def blank(cls, size: int, capacity: int = 0) -> "People":
         """Return people whose fields are all zero."""
-        return cls(np.zeros((len(FIELDS), padded(max(size, capacity))), dtype=np.float32), size)
+        return cls(aligned_zeros(len(FIELDS), padded(max(size, capacity))), size)
 
     def column(self, name: str) -> np.ndarray:
         """Return a writable view of one field."""
@@ -118,12 +121,24 @@ class People(NamedTuple):
         return People(self.table.take(rows, axis=1), len(rows))
 
 
+def rows_of(names: str) -> tuple[int, ...]:
+    """Return the rows of some fields, whose names are parted by spaces."""
+    return tuple(FIELDS[name] for name in names.split())
+
+
 def padded(size: int) -> int:
     """Return a row length with room for a last set of lanes.
 
     It is an odd number of cache lines, so that the rows do not compete for the same cache sets.
     """
-    return ((size + lanes.WIDTH) // 16 + 1 | 1) * 16
+    return (size // 16 + 2 | 1) * 16
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Return a float32 table that starts on a cache line, so that no set of lanes lies across two."""
+    memory = np.zeros(math.prod(shape) + 16, dtype=np.float32)
+    first = -memory.ctypes.data % 64 // 4
+    return memory[first : first + math.prod(shape)].reshape(shape)
 
 
 class _View(types.Type):
@@ -133,7 +148,7 @@ class _View(types.Type):
         super().__init__(name)
 
 
-_ONE, _EIGHT = _View("One"), _View("Eight")
+_ONE, _SEVERAL = _View("One"), _View("Several")
 _WORD = ir.IntType(64)
 _VIEW = ir.LiteralStructType([ir.FloatType().as_pointer(), _WORD])
 
@@ -145,9 +160,9 @@ class _ViewModel(models.PrimitiveModel):
 
 
 def _field_type(view: _View, name: str) -> Any:
-    if name in NUMBERS:
-        return types.float32 if view == _ONE else lanes.LANES
-    return types.int32 if name in WHOLE_NUMBERS and view == _ONE else None
+    if name not in FIELDS:
+        return None
+    return lanes.LANES if view == _SEVERAL else types.float32 if name in NUMBERS else types.int32
 
 
 @infer_getattr
@@ -161,18 +176,24 @@ class _Fields(AttributeTemplate):
 def _address(context: Any, builder: Any, view: _View, value: Any, name: str) -> Any:
     offset = builder.mul(builder.extract_value(value, 1), _WORD(FIELDS[name]))
     address = builder.gep(builder.extract_value(value, 0), [offset])
-    return builder.bitcast(address, context.get_value_type(_field_type(view, name)).as_pointer())
+    kind = ir.FloatType() if name in NUMBERS else ir.IntType(32)
+    return builder.bitcast(address, (kind if view == _ONE else ir.VectorType(kind, lanes.WIDTH)).as_pointer())
 
 
 @lower_getattr_generic(_View)
 def _read(context: Any, builder: Any, view: _View, value: Any, name: str) -> Any:
-    return builder.load(_address(context, builder, view, value, name), align=4)
+    stored = builder.load(_address(context, builder, view, value, name), align=4)
+    if view == _SEVERAL and name in WHOLE_NUMBERS:
+        return builder.sitofp(stored, context.get_value_type(lanes.LANES))
+    return stored
 
 
 @lower_setattr_generic(_View)
 def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     view, given = signature.args
     value = context.cast(builder, values[1], given, _field_type(view, name))
+    if view == _SEVERAL and name in WHOLE_NUMBERS:
+        value = builder.fptosi(value, ir.VectorType(ir.IntType(32), lanes.WIDTH))
     builder.store(value, _address(context, builder, view, values[0], name), align=4)
 
 
@@ -192,4 +213,4 @@ def _viewer(name: str, view: _View) -> Any:
     return function
 
 
-one, eight = _viewer("one", _ONE), _viewer("eight", _EIGHT)
+one, several = _viewer("one", _ONE), _viewer("several", _SEVERAL)

@@ -25,14 +25,14 @@ UNBOUNDED_M_S = 1000
 
 
 @inline
-def held_up(person: Person, rules: Rules) -> float:
+def held_up(person: Person, rules: Rules) -> Lanes:
     """Return 0 for someone who has lately walked, up to 1 for someone who has hardly moved."""
-    progress = person.ease / max(person.ground_pace * rules.press_below, f32(0.001))
-    return min(max((f32(1) - progress) / (f32(1) - HELD_FULLY), f32(0)), f32(1))
+    progress = person.ease / greater(person.ground_pace * rules.press_below, 0.001)
+    return clamp((1 - progress) * (f32(1) / (f32(1) - HELD_FULLY)), 0, 1)
 
 
 @inline
-def passed_on(theirs: Lanes, behind_m: Lanes, alike: Lanes, held: float, rules: Rules) -> Lanes:
+def passed_on(theirs: Lanes, behind_m: Lanes, alike: Lanes, held: Lanes, rules: Rules) -> Lanes:
     """Return the press from someone behind. It grows among the held, and fades among those who walk.
 
     Some is lost in a bend: `alike` is the cosine between the two people's ways.
@@ -42,9 +42,9 @@ def passed_on(theirs: Lanes, behind_m: Lanes, alike: Lanes, held: float, rules: 
 
 
 @inline
-def closing_speed(clear_m: Lanes, facing: Lanes, their_m_s: Lanes, pressed: float, rules: Rules) -> Lanes:
+def closing_speed(clear_m: Lanes, facing: Lanes, their_m_s: Lanes, pressed: Lanes, rules: Rules) -> Lanes:
     """Return the speed that leaves the waiting gap before a body that stands. A press uses that gap up."""
-    spare_m = greater(clear_m - rules.waiting_gap * (f32(1) - pressed), 0)
+    spare_m = greater(clear_m - (1 - pressed) * rules.waiting_gap, 0)
     along = CLOSING * greater(their_m_s - STANDING_M_S, 0) * clamp(1 + clear_m * (1 / BRACED_M), 0, 1)
     return where(facing > IN_FRONT, along + spare_m / (CLOSING_TIME_S * facing), UNBOUNDED_M_S)
 

@@ -47,6 +47,7 @@ class Rules(NamedTuple):
     waiting_gap: f32
     skin: f32  # added to each half-axis, so that bodies part just before they touch
     largest: f32  # the longest half-axis of anyone
+    wall_reach: f32  # a wall that is further from someone's centre cannot touch this step
     seed: np.uint64
     is_plain: bool = True  # there is no link, and nobody is ever led, so steps need not allow for either
 
@@ -95,6 +96,7 @@ class Cells(NamedTuple):
 
     x0: f32
     y0: f32
+    rows_per_m: f32
     period: f32  # the length of a periodic corridor, else 0
     seam: f32  # x of its start
     reach: f32  # the furthest that anyone looks
@@ -111,16 +113,19 @@ class Index(NamedTuple):
 
     cell: np.ndarray  # (rows, capacity)
     rank: np.ndarray  # (rows, capacity): the place within that cell
-    over: np.ndarray  # (rows, capacity): the seam
-    seen: np.ndarray  # (SEEN_ROWS, slots)
-    listed: np.ndarray  # scratch: a row number for each person
+    shift: np.ndarray  # (rows, 2, capacity): how far an image lies from its person
+    at: np.ndarray  # (2, slots): x and y
+    seen: np.ndarray  # (slots, SEEN_COLUMNS)
 
 
-SEEN_ROWS = 12
-X, Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, WANT_X, WANT_Y, ON_LEG, HELD, PRESSED, SPEED = range(SEEN_ROWS)
+SEEN_COLUMNS = 12
+X, Y, WANT_X, WANT_Y, SHAPE_XX, SHAPE_XY, SHAPE_YY, RADIUS, ON_LEG, HELD, PRESSED, SPEED = range(SEEN_COLUMNS)
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # cells along a tile's side
+PATCH_BITS = 2
+PATCHES = TILE >> PATCH_BITS  # likewise, patches of cells
+CLEARANCE_M, MOST_CLEARANCE = f32(0.05), 255
 WALL = np.dtype(
     [
         ("x", f32),
@@ -148,8 +153,8 @@ class Ground(NamedTuple):
     walls: np.ndarray  # WALL segments. A barrier is a wall that can open
     barriers: np.ndarray  # OPEN, SHUT, METERED, or open only to those ON_FOOT, or who go BY_CHOICE
     permits: np.ndarray  # sorted: a person's id times PERMIT_SCALE, plus a metered gate that they may pass
-    clearance: np.ndarray  # each cell's distance from the nearest wall, up to `reach`; negative outside
-    reach: f32
+    clearance: np.ndarray  # by patch, in CLEARANCE_M: no point of it is nearer to a wall
+    reach: f32  # a tile lists the walls that come this near it
     pace: np.ndarray  # each cell's speed factor in 200ths; empty if nothing slows anyone
     sheet: np.ndarray  # by tile; empty if there is no link
     slopes: np.ndarray  # SLOPE, by sheet
@@ -159,6 +164,7 @@ class Ground(NamedTuple):
 
 STREET_M = f32(12)  # walls further to the side than this make no street
 GLANCE_S = 0.5  # on open ground, people read the route field only this often
+NOTHING, GOALS, EVENTS = range(3)  # an event is a barrier, a link or the edge of a zone
 SEEKING, ON_THE_WAY, SETTLING = range(3)
 LED_TO, LED_WAITING = 1, 2
 HEADING_SCALE = 126
@@ -172,6 +178,7 @@ LEG = np.dtype(
         ("dwell_steps", np.int32),
         ("first_goal", np.int32),
         ("last_goal", np.int32),
+        ("box", f32, 4),  # outside it, none of its goals could be met within GLANCE_S
     ]
 )
 TRIANGLE = np.dtype(
@@ -203,12 +210,12 @@ class Ways(NamedTuple):
     tile_start: np.ndarray  # (meshes, tiles + 1): each tile's span of `tile_list`
     tile_list: np.ndarray  # the triangles near each tile
     headings: np.ndarray  # (routes, nodes, 2): the direction to take, or zero if there is none
+    packed_headings: np.ndarray  # (routes, nodes): the same memory, with each pair as one number
     passed: np.ndarray  # (routes, nodes): whether being there counts as passing the route's waypoint
     legs: np.ndarray  # LEG
     leg_goals: np.ndarray
     goals: Shapes
     goal_open: np.ndarray
     near_goal: np.ndarray  # by tile
-    in_street: np.ndarray  # by tile: whether any wall is within STREET_M
-    eventful: np.ndarray  # by tile: whether a wall, barrier, goal or slow zone could be met within GLANCE_S
+    eventful: np.ndarray  # by tile: what could be met within GLANCE_S: NOTHING, only GOALS, or EVENTS
     keep: np.ndarray  # by tile: 1 for keeping right, -1 for left

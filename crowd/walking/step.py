@@ -1,65 +1,83 @@
 """One step for everyone. Each person reads only the published state, so order and threads do not matter."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from crowd.walking import draws
+from crowd.walking.glance import find_tiles, read_headings
 from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import aim, arrive
-from crowd.walking.lanes import WIDTH, store
-from crowd.walking.look import SHORTEST_LOOK_S, look
+from crowd.walking.lanes import WIDTH, first, store
+from crowd.walking.look import CHUNK, CHUNK_COLUMNS, SHORTEST_LOOK_S, look_around
 from crowd.walking.lookup import locate
 from crowd.walking.move import normalise_want, plan_step, take_step
-from crowd.walking.neighbours import home_cell, publish, sort_into_cells
-from crowd.walking.people import People, eight, one
+from crowd.walking.neighbours import note_cells, publish_band
+from crowd.walking.people import People, one, rows_of, several
+from crowd.walking.records import prefetch
 from crowd.walking.seams import cross_seam, is_by_seam
 from crowd.walking.state import (
     GLANCE_S,
     NOBODY,
+    STREET_M,
     TRAIL_ROWS,
     Cells,
     Ground,
     Index,
+    Lanes,
     Person,
     Rules,
     Ways,
     f32,
     u32,
 )
+from crowd.walking.turns import ALL_DONE, finish_task, take_task
 from crowd.walking.walls import feel_walls, find_side, slide_along_walls
+from crowd.walking.wholes import bits_of, count_of, list_true, mask_of, scratch
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
-CHUNK = 256  # people go through all the stages this many at a time, which keeps them in the cache
+FEWEST_TOGETHER = 3  # fewer people read their routes sooner one at a time
+# The fields that every step uses. They are asked for a chunk ahead: no processor foresees so many.
+AHEAD_ROWS = rows_of(
+    "x y shape_xx shape_xy shape_yy radius want_x want_y face_x face_y half_width half_depth given twist "
+    "crowded keep free_speed pace ground_pace drift wander sidestep vx vy step_x step_y ease lost_s held_s "
+    "backing resting queuing clear_m gap other_gap steer wary astray wall_steer push_x push_y pinch overlap "
+    "next_look_s leg alert wall left_at"
+)
 
 
-@kernel
-def look_around(
-    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, ground: Ground
-) -> None:
-    """Let those of people[begin:end] who are due to look take in the people near them."""
-    due = begin
-    for i in range(begin, end):  # listing them first spares the processor a guess about each
-        index.listed[u32(due)] = i
-        due += one(people, i).next_look_s < f32(0.5) * max(rules.dt, SHORTEST_LOOK_S)
-    for entry in range(begin, due):
-        look(one(people, index.listed[u32(entry)]), rules, cells, index.seen, ground.walls)
+class Job(NamedTuple):
+    """Some steps for everyone, which any number of threads may work on."""
 
-
-@inline
-def _list_alert(people: People, begin: int, end: int, index: Index, everyone: bool) -> int:
-    """List those who must mind the ground at this step, and return where the list ends."""
-    alert = begin
-    for i in range(begin, end):
-        index.listed[u32(alert)] = i
-        alert += one(people, i).alert | everyone
-    return alert
+    first_step: int
+    steps: int
+    bands: np.ndarray  # the cells at which they start, and the last ends
+    share: int  # people in each task, a multiple of CHUNK
+    tally: np.ndarray
 
 
 @inline
-def _mind_the_ground(
+def _is_alert(some: Person, rules: Rules) -> Lanes:
+    """Tell who must mind the ground at this step: near a wall, or for a reason that `aim` found."""
+    return (
+        (some.alert > 0) | (some.clear_m < rules.wall_reach) | (some.wall >= 0) | (abs(some.wall_steer) > 0)
+    )
+
+
+@inline
+def _list_alert(people: People, begin: int, end: int, listed: np.ndarray, rules: Rules) -> int:
+    count = 0
+    for i in range(begin, end, WIDTH):
+        is_alert = first(end - i) & _is_alert(several(people, i), rules)
+        list_true(listed, 0, count, is_alert, i, 1)
+        count += count_of(bits_of(is_alert))
+    return count
+
+
+@inline
+def _mind_alone(
     person: Person, step: int, step_of_second: int, glance: bool, ground: Ground, ways: Ways
 ) -> None:
-    if person.left_at:
-        return
     tile, cell = locate(ground, person.x, person.y)
     person.tile = tile
     if ways.near_goal[tile]:
@@ -70,17 +88,39 @@ def _mind_the_ground(
 
 
 @inline
+def _mind_together(
+    people: People, i: int, end: int, step: int, glance: bool, rules: Rules, ground: Ground, ways: Ways
+) -> int:
+    """Let a set of people mind the ground. Return a bit for each who needs more than a plain walker does."""
+    some = several(people, i)
+    minding = bits_of(first(end - i) & (some.left_at <= 0)) & (
+        -1 if glance else bits_of(_is_alert(some, rules))
+    )
+    if not minding:
+        return 0
+    is_plain = (
+        (some.alert <= 0) & (some.stand_until < step) & (some.led <= 0) & (some.ground_pace > some.resting)
+    )
+    plain = minding & bits_of(is_plain)
+    plain &= ~find_tiles(people, i, plain, ground, ways)
+    reading = plain if glance else plain & bits_of(some.wall >= 0)
+    if count_of(reading) < FEWEST_TOGETHER:
+        return (minding & ~plain) | reading
+    return (minding & ~plain) | read_headings(people, i, reading, ways)
+
+
+@inline
 def _start_second(person: Person, second: int, rules: Rules, ground: Ground, ways: Ways) -> None:
     """Make the decisions that hold for a whole second."""
     person.wander = 2 * draws.uniform(rules.seed, person.id, second, draws.WANDER) - 1
     person.astray, person.keep = f32(0), ways.keep[u32(person.tile)]
-    if person.wary * person.crowded > MINDS_THE_SIDE and ways.in_street[u32(person.tile)]:
+    if person.wary * person.crowded > MINDS_THE_SIDE and person.clear_m < STREET_M:
         find_side(person, ground)
 
 
 @inline
 def _mark(trail: np.ndarray, moment: int, people: People, i: int) -> None:
-    some, row = eight(people, i), moment * TRAIL_ROWS
+    some, row = several(people, i), moment * TRAIL_ROWS
     store(trail, row, i, some.x)
     store(trail, row + 1, i, some.y)
     store(trail, row + 2, i, some.face_x)
@@ -102,64 +142,75 @@ def _step(
 ) -> None:
     """Take the run's `step`th step for people[begin:end], and add it to this second's `trail`.
 
-    `begin` is a multiple of eight, and so is `end` unless it is the last person.
+    `begin` is a multiple of WIDTH, and so is `end` unless it is the last person.
     """
     second, moment = divmod(step, len(trail) - 1)
     glance = (step + 1) % int(GLANCE_S * (len(trail) - 1)) == 0
     looks = step % max(int(SHORTEST_LOOK_S / rules.dt + 0.01), 1) == 0
-    for first in range(begin, end, CHUNK):
-        last = min(first + CHUNK, end)
+    listed = scratch(1, CHUNK_COLUMNS, np.int32)
+    for low in range(begin, end, CHUNK):
+        high = min(low + CHUNK, end)
         if moment == 0:
-            for i in range(first, last):
+            for i in range(low, high):
                 _start_second(one(people, i), second, rules, ground, ways)
-            for i in range(first, last, WIDTH):
+            for i in range(low, high, WIDTH):
                 _mark(trail, 0, people, i)
 
         if looks:
-            look_around(people, first, last, rules, cells, index, ground)
-        alert = _list_alert(people, first, last, index, False)
-        for entry in range(first, alert):
-            feel_walls(one(people, index.listed[u32(entry)]), rules, ground)
-        for i in range(first, last, WIDTH):
-            plan_step(eight(people, i), rules)
-        for entry in range(first, alert):
-            slide_along_walls(one(people, index.listed[u32(entry)]), rules, ground)
-        for i in range(first, last, WIDTH):
-            take_step(eight(people, i), rules, cells)
+            look_around(people, low, high, rules, cells, index, ground)
+        alert = listed[0, : _list_alert(people, low, high, listed, rules)]
+        for i in alert:
+            feel_walls(one(people, i), rules, ground)
+        for i in range(low, high, WIDTH):
+            plan_step(several(people, i), rules)
+            for row in AHEAD_ROWS:
+                prefetch(people.table, row, i + CHUNK)
+        for i in alert:
+            slide_along_walls(one(people, i), rules, ground)
+        for i in range(low, high, WIDTH):
+            take_step(several(people, i), rules, cells)
             _mark(trail, moment + 1, people, i)
-        for entry in range(first, alert if cells.seams.most else first):
-            row = index.listed[u32(entry)]
-            if cross_seam(one(people, row), cells.seams):
-                trail[moment + 1, 0, row], trail[moment + 1, 1, row] = one(people, row).x, one(people, row).y
+        for i in alert if cells.seams.most else alert[:0]:
+            if cross_seam(one(people, i), cells.seams):
+                trail[moment + 1, 0, i], trail[moment + 1, 1, i] = one(people, i).x, one(people, i).y
 
-        if glance:
-            alert = _list_alert(people, first, last, index, True)
-        for entry in range(first, alert):
-            _mind_the_ground(
-                one(people, index.listed[u32(entry)]), step + 1, moment + 1, glance, ground, ways
-            )
-        for i in range(first, last, WIDTH):
-            normalise_want(eight(people, i))
-        for i in range(first, last):
-            index.cell[0, u32(i)] = home_cell(one(people, i), cells)
+        count = 0
+        for i in range(low, high, WIDTH):
+            others = _mind_together(people, i, high, step + 1, glance, rules, ground, ways)
+            list_true(listed, 0, count, mask_of(others), i, 1)
+            count += count_of(others)
+        for i in listed[0, :count]:
+            _mind_alone(one(people, i), step + 1, moment + 1, glance, ground, ways)
+        for i in range(low, high, WIDTH):
+            normalise_want(several(people, i))
+        note_cells(people, low, high, cells, index)
 
 
 @kernel
 def step_people(
     people: People,
-    begin: int,
-    end: int,
-    steps: tuple[int, int],
+    job: Job,
     rules: Rules,
     cells: Cells,
     index: Index,
     ground: Ground,
     ways: Ways,
     trail: np.ndarray,
-) -> None:
-    """Take a range of steps from a published state. Threads take one at a time, and publish in between."""
-    for step in range(steps[0], steps[1]):
-        if step > steps[0]:
-            sort_into_cells(people, cells, index, len(index.cell) > 1)
-            publish(people, begin, end, cells, index)
-        _step(people, begin, end, step, rules, cells, index, ground, ways, trail)
+) -> bool:
+    """Help to take some steps, each of which is published band by band and then walked share by share.
+
+    Return whether they are done, and otherwise call again.
+    """
+    bands, shares = len(job.bands) - 1, -(-people.size // job.share)
+    while True:
+        task = take_task(job.tally, job.steps, bands, shares)
+        if task < 0:
+            return task == ALL_DONE
+        step, part = divmod(task, bands + shares)
+        if part < bands:
+            publish_band(people, part, job.bands, cells, index)
+        else:
+            begin = (part - bands) * job.share
+            end = min(begin + job.share, people.size)
+            _step(people, begin, end, job.first_step + step, rules, cells, index, ground, ways, trail)
+        finish_task(job.tally)

@@ -1,20 +1,28 @@
 """Owns everyone's columns, and takes them through the kernels on one thread or several."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
+from time import sleep
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowd.walking import neighbours
 from crowd.walking.lanes import WIDTH
-from crowd.walking.people import People, padded
-from crowd.walking.state import NOBODY, SEEN_ROWS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
-from crowd.walking.step import step_people
+from crowd.walking.look import CHUNK
+from crowd.walking.people import People, aligned_zeros, padded
+from crowd.walking.state import NOBODY, SEEN_COLUMNS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
+from crowd.walking.step import Job, step_people
+from crowd.walking.turns import new_tally
+from crowd.walking.wholes import RUN
 
 HEAD_START = 2000  # people whom the calling thread gets through while the others wake
 MIN_PEOPLE_PER_THREAD = 2000  # below this, waking a thread costs more than it saves
+BANDS_PER_THREAD, SHARES_PER_THREAD = 4, 16  # so that a slow thread takes fewer
+NAP_S = 1e-4
+ORDER_S = 4  # people stay near their neighbours in memory for this long
 
 
 class Movement(NamedTuple):
@@ -38,7 +46,7 @@ class _Pool(ThreadPoolExecutor):
 
 
 class Walkers:
-    """The people on the site. The order of `people` changes every second."""
+    """The people on the site. The order of `people` may change every second."""
 
     index: Index
     _spare: np.ndarray
@@ -65,13 +73,29 @@ class Walkers:
 
     def walk(self, start_s: int) -> Movement:
         """Take all the steps of one second."""
-        world = (self.rules, self.cells, self.index, self.ground, self.ways, self._trail)
-        self.refresh(self.rules.skin)
-        at_once = 1 if self._bands > 1 else self.steps_per_s
-        for step in range(start_s * self.steps_per_s, (start_s + 1) * self.steps_per_s, at_once):
-            self.publish()
-            self.share(step_people, (step, step + at_once), *world)
+        if self.people.size:
+            self.refresh(self.rules.skin)
+            self.take_steps(start_s * self.steps_per_s, self.steps_per_s)
         return Movement(start_s, self.people, self._trail)
+
+    def take_steps(self, first_step: int, steps: int) -> None:
+        """Take some steps of one second, from a refreshed state."""
+        people, threads = self.people, self._busy_threads
+        share = CHUNK * -(-people.size // (CHUNK * (SHARES_PER_THREAD * threads if threads > 1 else 1)))
+        job = Job(
+            first_step,
+            steps,
+            self._bands(BANDS_PER_THREAD * threads if threads > 1 else 1),
+            share,
+            new_tally(),
+        )
+        world = (self.rules, self.cells, self.index, self.ground, self.ways, self._trail)
+
+        def work() -> None:
+            while not step_people(people, job, *world):
+                sleep(NAP_S)
+
+        self.together([work] * threads)
 
     def refresh(self, skin_m: float) -> None:
         """Work out everyone's cell, and their ellipse with this skin."""
@@ -79,46 +103,82 @@ class Walkers:
 
     def publish(self) -> None:
         """Bring `index` up to date with everyone's state and cell."""
-        neighbours.sort_into_cells(self.people, self.cells, self.index, len(self.index.cell) > 1)
-        self.share(neighbours.publish, self.cells, self.index)
+        bands, where = self._bands(self._busy_threads), (self.cells, self.index)
+        self.together(
+            [partial(neighbours.publish_band, self.people, n, bands, *where) for n in range(len(bands) - 1)]
+        )
 
-    def drop_leavers(self) -> None:
-        """Forget those who left in the last second, and put the others in cell order."""
-        neighbours.sort_into_cells(self.people, self.cells, self.index, False)
-        self.share(neighbours.copy_in_cell_order, self.cells, self.index, self._spare)
-        self.people, self._spare = People(self._spare, int(self.cells.start[-2])), self.people.table
+    def drop_leavers(self, time_s: int = 0) -> None:
+        """Forget those who left in the last second, and now and then put the others in cell order.
+
+        The table that holds the leavers stays as it is.
+        """
+        people = self.people
+        leavers = np.flatnonzero(people.column("left_at"))
+        staying = people.size - len(leavers)
+        if people.size and time_s % ORDER_S == 0:
+            neighbours.sort_band(people, 0, len(self.cells.start) - 1, 1, self.cells, self.index)
+            self.share(neighbours.copy_in_cell_order, self.cells, self.index, self._spare)
+        elif len(leavers):
+            self._spare[:, :staying] = people.table[:, :staying]
+            last = staying + np.flatnonzero(people.column("left_at")[staying:] == 0)
+            self._spare[:, leavers[: len(last)]] = people.table[:, last]
+        else:
+            return
+        self.people, self._spare = People(self._spare, staying), people.table
 
     def share(self, work: Callable[..., None], *arguments: Any) -> None:
-        """Call the kernel `work(people, begin, end, *arguments)`, on a band of the site for each thread."""
-        people, bands = self.people, self._bands
-        if self._pool is None or bands < 2:
+        """Call the kernel `work(people, begin, end, *arguments)`, on some of the people for each thread."""
+        people, threads = self.people, self._busy_threads
+        if threads == 1:
             work(people, 0, people.size, *arguments)
             return
-        rest_of_them = people.size - HEAD_START
-        starts = [
-            0,
-            *((HEAD_START + rest_of_them * band // bands) // WIDTH * WIDTH for band in range(1, bands)),
-        ]
-        own, *rest = pairwise([*starts, people.size])
-        jobs = [self._pool.submit(work, people, *band, *arguments) for band in rest]
-        work(people, *own, *arguments)
-        for job in jobs:
-            job.result()
+        rest = people.size - HEAD_START
+        starts = [(HEAD_START + rest * part // threads) // WIDTH * WIDTH for part in range(1, threads)]
+        spans = pairwise([0, *starts, people.size])
+        self.together([partial(work, people, *span, *arguments) for span in spans])
+
+    def together(self, jobs: Sequence[Callable[[], object]]) -> None:
+        """Do some jobs, none of which may depend on another, on as many threads as the crowd is worth."""
+        threads = min(self._busy_threads, len(jobs))
+        waiting = iter(jobs)
+
+        def work() -> None:
+            for job in waiting:
+                job()
+
+        helpers = [self._pool.submit(work) for _ in range(threads - 1)] if self._pool else []
+        try:
+            work()
+        finally:
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
 
     @property
-    def _bands(self) -> int:
-        return min(self.threads, self.people.size // MIN_PEOPLE_PER_THREAD)
+    def _busy_threads(self) -> int:
+        return max(min(self.threads, self.people.size // MIN_PEOPLE_PER_THREAD), 1)
+
+    def _bands(self, count: int) -> np.ndarray:
+        """Return the bounds of bands of cells that held as many people each at the last sort."""
+        start = self.cells.start
+        if count == 1:
+            return np.array([0, len(start) - 1])
+        slots = (np.arange(1, count) * int(start[-1]) // count).astype(np.int32)
+        return np.array([0, *np.searchsorted(start, slots) // RUN * RUN, len(start) - 1])
 
     def _reserve(self, capacity: int) -> None:
         present, self._capacity = self.people, capacity
         self.people, self._spare = People.blank(0, capacity), People.blank(0, capacity).table
         self.add(present)
-        images = 3 if self.cells.period else 1 + self.cells.seams.most
+        images, columns = 3 if self.cells.period else 1 + self.cells.seams.most, padded(capacity)
+        bands = BANDS_PER_THREAD * (capacity // MIN_PEOPLE_PER_THREAD + 1)
+        slots = padded(images * capacity) + bands * neighbours.SPARE_SLOTS
         self.index = Index(
-            cell=np.full((images, capacity), NOBODY, dtype=np.int32),
-            rank=np.zeros((images, capacity), dtype=np.int32),
-            over=np.zeros((images, capacity), dtype=np.int32),
-            seen=np.zeros((SEEN_ROWS, padded(images * capacity)), dtype=f32),
-            listed=np.zeros(capacity, dtype=np.int32),
+            cell=np.full((images, columns), NOBODY, dtype=np.int32),
+            rank=np.zeros((images, columns), dtype=np.int32),
+            shift=np.zeros((images, 2, columns * (images > 1)), dtype=f32),
+            at=aligned_zeros(2, padded(images * capacity)),
+            seen=aligned_zeros(slots, SEEN_COLUMNS),
         )
-        self._trail = np.zeros((self.steps_per_s + 1, TRAIL_ROWS, padded(capacity)), dtype=f32)
+        self._trail = aligned_zeros(self.steps_per_s + 1, TRAIL_ROWS, columns)

@@ -6,7 +6,7 @@ import numpy as np
 
 from crowd.walking.jit import inline
 from crowd.walking.look import SHORTEST_LOOK_S
-from crowd.walking.lookup import locate
+from crowd.walking.lookup import clearance_at, locate
 from crowd.walking.state import (
     BY_CHOICE,
     METERED,
@@ -30,6 +30,8 @@ WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one
 ON_THE_LINE_M = f32(1e-5)
 INTENT = f32(0.5)  # the cosine from which someone means to cross a line
 AT_WALL_M = f32(0.12)
+HIDING_M = f32(0.4)  # a wall this near to the largest body hides those behind it
+NEAR_WALL_M = f32(0.3)  # with less clearance than this, the walls themselves are measured
 
 
 @inline
@@ -93,7 +95,7 @@ def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
             if not at_corner:
                 nearest, person.wall = f32(0), number
             continue
-        if distance < nearest and distance < rules.largest + f32(0.4):
+        if distance < nearest and distance < rules.largest + HIDING_M:
             nearest, person.wall = distance, number
         if distance > rules.largest + rules.wall_buffer + rules.skin:
             continue
@@ -161,17 +163,28 @@ def slide_along_walls(person: Person, rules: Rules, ground: Ground) -> None:
 
 
 @inline
+def _nearest_wall_m(x: float, y: float, tile: u32, ground: Ground) -> float:
+    nearest2 = ground.reach * ground.reach
+    for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
+        wall = ground.walls[u32(ground.wall_list[u32(entry)])]
+        dx, dy, _ = offset_from(wall, x, y)
+        nearest2 = min(nearest2, dx * dx + dy * dy if wall.barrier == NOBODY else nearest2)
+    return math.sqrt(nearest2)
+
+
+@inline
 def room_towards(x: float, y: float, dx: float, dy: float, most_m: float, ground: Ground) -> float:
     """Return the distance to the first wall in a direction, up to `most_m`, in strides that skip none."""
     gone = f32(0)
     while gone < most_m:
-        tile, cell = locate(ground, x + gone * dx, y + gone * dy)
-        if tile and ground.wall_start[tile] == ground.wall_start[tile + u32(1)]:
-            gone += ground.reach
-        elif ground.clearance[cell] < AT_WALL_M:
+        at_x, at_y = f32(x + gone * dx), f32(y + gone * dy)
+        tile, cell = locate(ground, at_x, at_y)
+        stride_m = clearance_at(ground, cell)
+        if stride_m < NEAR_WALL_M and tile:
+            stride_m = _nearest_wall_m(at_x, at_y, tile, ground)
+        if stride_m < AT_WALL_M:
             return gone
-        else:
-            gone += ground.clearance[cell]
+        gone += stride_m
     return most_m
 
 

@@ -24,6 +24,9 @@ class Branch:
     Args:
         field_on: Makes the route's field on a terrain.
         headings: The route's, which the kernels read.
+
+    Attributes:
+        nodes: Those of the ground near the goal.
     """
 
     def __init__(
@@ -40,13 +43,13 @@ class Branch:
             field_on,
             headings,
         )
-        part, self._nodes, self._barriers = self.terrain.part(outline.near[outline.near_m < length_m])
+        part, self.nodes, self._barriers = self.terrain.part(outline.near[outline.near_m < length_m])
         self._near = field_on(part)
         self._whole: Field | None = None
         self._whole_until_s = 0
         self.route, times = self._near.route, self._near.shortest.times
         self._overlap = np.flatnonzero(np.isfinite(times) & (times > length_m - OVERLAP_M))
-        self._end = np.setdiff1d(trunk.field.unwalked, self._nodes)  # there the shortest way stays
+        self._end = np.setdiff1d(trunk.field.unwalked, self.nodes)  # there the shortest way stays
         self._at_end = headings[self._end]
         beyond_m = outline.starts_m - trunk.field.shortest.times[outline.starts]
         self._beyond_m = (
@@ -58,39 +61,45 @@ class Branch:
         """Its fields with their nodes, each overruling those before."""
         if self._whole:
             return self._whole.stretches
-        return [*self.trunk.field.stretches, (self._near, self._nodes)]
+        return [*self.trunk.field.stretches, (self._near, self.nodes)]
 
     def distance_from(self, nodes: np.ndarray) -> np.ndarray:
         """Return about how far the goal is on the empty site."""
-        own = np.minimum(np.searchsorted(self._nodes, nodes), len(self._nodes) - 1)
+        own = np.minimum(np.searchsorted(self.nodes, nodes), len(self.nodes) - 1)
         by_trunk_m = self.trunk.field.distance_from(nodes) + self._beyond_m
-        return np.where(self._nodes[own] == nodes, self._near.distance_from(own), by_trunk_m)
+        return np.where(self.nodes[own] == nodes, self._near.distance_from(own), by_trunk_m)
 
     def forget(self) -> None:
         """Drop the earlier choices, as when a way has closed."""
         for field, _ in self.stretches:
             field.forget()
 
-    def on_trunk(self, people: np.ndarray) -> np.ndarray:
-        """Return those of the route's people, by node, who follow the trunk."""
-        people = people * (self._whole is None)
-        people[self._nodes] = 0
-        return people
+    @property
+    def follows_trunk(self) -> bool:
+        """Whether it does, for now."""
+        return self._whole is None
 
     def revise(
-        self, time_s: int, waits_s: np.ndarray, survey: Survey, people: np.ndarray, minds_crowds: bool
+        self,
+        time_s: int,
+        waits_s: np.ndarray,
+        survey: Survey,
+        people_at: Callable[[np.ndarray | slice], np.ndarray],
+        minds_crowds: bool,
     ) -> None:
         """Set the headings. The trunk's must be up to date."""
-        own_waits_s, nodes = waits_s[self._barriers], self._nodes
+        own_waits_s, nodes = waits_s[self._barriers], self.nodes
         if self._is_parted(own_waits_s):
             self._whole_until_s = time_s + WHOLE_S
         if time_s < self._whole_until_s:
             self._whole = self._whole or self._field_on(self.terrain)
-            self._whole.revise(time_s, waits_s, survey, people, minds_crowds)
+            self._whole.revise(
+                time_s, waits_s, survey, people_at(slice(self.terrain.mesh.size)), minds_crowds
+            )
             self._headings[:] = self._whole.headings
             return
         self._whole, near = None, self._near
-        near.revise(time_s, own_waits_s, survey.at(nodes), people[nodes], minds_crowds)
+        near.revise(time_s, own_waits_s, survey.at(nodes), people_at(nodes), minds_crowds)
         own, shared = near.headings.copy(), self.trunk.field.headings[nodes[self._overlap]]
         along = np.einsum("ij,ij->i", near.front.directions[self._overlap], shared)
         own[self._overlap[along > AGREED * HEADING_SCALE]] = shared[along > AGREED * HEADING_SCALE]

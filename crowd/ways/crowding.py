@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from crowd.walking.jit import kernel
-from crowd.walking.people import People, one
+from crowd.walking.people import People, aligned_zeros, one
 from crowd.walking.state import f32, u32
 from crowd.ways.mesh import Mesh
 
@@ -28,6 +28,7 @@ CROSSING_PER_M2 = (0.4, 0.8)  # between these densities of people who cross, a p
 QUEUE_SLOWNESS = (2.5, 4.0)  # between these, a crowd becomes a queue
 PACKED_PER_M2 = 4.0
 LARGEST_GAIN = 1e6
+FORGOTTEN_S = 90  # by then nothing is left of the last people
 
 
 class Survey(NamedTuple):
@@ -71,17 +72,21 @@ class Crowding:
         self._blur = mesh.blur()
         self._passes = max(round((BLUR_M / mesh.side_m) ** 2), 1)
         self._per_m2 = 1 / self._blurred(mesh.node_m2.astype(f32))
-        self._sums = np.zeros((7, mesh.size), dtype=f32)  # as `_count` adds them up
+        self._sums = aligned_zeros(mesh.size, 8)  # as `_count` adds them up
         self._by_route = np.zeros((routes, max(each.size for each in meshes)), dtype=f32)
         # Each second weighs more than the last, which is cheaper than fading all the earlier ones.
         self._weight, self._gain = 0.0, 1.0
+        self._empty_s = 0
         self.walking = np.zeros(routes, dtype=np.int64)
 
     def look(self, people: People, legs: np.ndarray) -> None:
         """Add one second's people."""
+        self._empty_s = 0 if people.size else self._empty_s + 1
+        if self._empty_s > FORGOTTEN_S:
+            return
         if self._gain > LARGEST_GAIN:
             for sums in (self._sums, self._by_route):
-                sums *= (sums > 1) / f32(self._gain)
+                _fade(sums.ravel(), 1 / f32(self._gain))
             self._weight, self._gain = self._weight / self._gain, 1.0
         self._gain *= math.exp(1 / MEMORY_S)
         self._weight += self._gain
@@ -91,9 +96,8 @@ class Crowding:
     def surveys(self) -> list[Survey]:
         """Return the crowd as it lies on each mesh."""
         means = self._sums * f32(1 / self._weight)
-        density, progress, *stream, along, askew, walkers = (
-            self._blurred(mean) * self._per_m2 for mean in means
-        )
+        density, progress, *stream, along, askew, walkers = self._blurred(means).T[:7].copy() * self._per_m2
+        heading = means.T[2:4].copy()
         slowness = (density + f32(FREE_WALKERS_PER_M2)) / (progress + f32(FREE_WALKERS_PER_M2))
         over = np.maximum(density - f32(FREE_PER_M2), 0)
         below = np.minimum(over, f32(KNEE_PER_M2))
@@ -111,13 +115,16 @@ class Crowding:
             step = PACKED_PER_M2 / MOST_HEED
             beside_queue *= np.maximum(self._about(density, 0, step) * f32(step) - density, 0)
         survey = Survey(
-            density, costs, means[2:4], self._about(density, *HEEDED_PER_M2), crossing, beside_queue, trouble
+            density, costs, heading, self._about(density, *HEEDED_PER_M2), crossing, beside_queue, trouble
         )
         return [survey, *map(survey.at, self._nearest)]
 
-    def people(self, route: int, nodes: int) -> np.ndarray:
-        """Return the mean number of a route's walkers at each node of its own mesh."""
-        return self._by_route[route, :nodes] * f32(1 / self._weight)
+    def people(self, routes: list[int], nodes: np.ndarray | slice) -> np.ndarray:
+        """Return the mean number of some routes' walkers at nodes of their own mesh."""
+        sums = self._by_route[routes[0], nodes].copy()
+        for route in routes[1:]:
+            sums += self._by_route[route, nodes]
+        return sums * f32(1 / self._weight)
 
     def _about(self, density: np.ndarray, low: float, high: float) -> np.ndarray:
         """Return 0 at a low density and 1 at a high one, carried a few metres further."""
@@ -140,11 +147,26 @@ def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
 def _look_about(triangles: np.ndarray, fading: float, heed: np.ndarray) -> None:
     """Carry heed a few metres out of a crowd, or those at its front would cut across the rest."""
     for _ in range(int(MOST_HEED / fading)):
+        is_done = True
         for triangle in range(len(triangles)):
             a, b, c = u32(triangles[triangle, 0]), u32(triangles[triangle, 1]), u32(triangles[triangle, 2])
             least = max(heed[a], heed[b], heed[c]) - fading
             if least > min(heed[a], heed[b], heed[c]):
                 heed[a], heed[b], heed[c] = max(heed[a], least), max(heed[b], least), max(heed[c], least)
+                is_done = False
+        if is_done:
+            return
+
+
+@kernel
+def _fade(sums: np.ndarray, share: float) -> None:
+    """Most sums are 0, and memory that is never written takes no room."""
+    for start in range(0, len(sums), 256):
+        some, is_used = sums[start : start + 256], False
+        for entry in range(len(some)):
+            is_used |= some[entry] != 0
+        for entry in range(len(some) if is_used else 0):
+            some[entry] = some[entry] * share if some[entry] > 1 else 0
 
 
 @kernel
@@ -157,20 +179,20 @@ def _count(
     by_route: np.ndarray,
     walking: np.ndarray,
 ) -> None:
-    """`sums` has rows for people, progress, directions, directions at twice the angle, and walkers."""
+    """`sums` has columns for people, progress, directions, directions at twice the angle, and walkers."""
     for i in range(people.size):
         person = one(people, i)
         leg, home = legs[u32(person.leg)], u32(homes[u32(person.node)])
         walking[u32(leg.route)] += 1
-        sums[0, home] += weight
+        sums[home, 0] += weight
         if person.resting or person.queuing:  # they are in the way, but are no slow stream
-            sums[1, home] += weight
+            sums[home, 1] += weight
         else:
-            sums[1, home] += weight * min(max(person.ease / person.ground_pace, 0), 1)
+            sums[home, 1] += weight * min(max(person.ease / person.ground_pace, 0), 1)
         if not person.resting:
-            sums[6, home] += weight
-            sums[2, home] += weight * person.want_x
-            sums[3, home] += weight * person.want_y
-            sums[4, home] += weight * (2 * person.want_x * person.want_x - 1)
-            sums[5, home] += weight * 2 * person.want_x * person.want_y
+            sums[home, 6] += weight
+            sums[home, 2] += weight * person.want_x
+            sums[home, 3] += weight * person.want_y
+            sums[home, 4] += weight * (2 * person.want_x * person.want_x - 1)
+            sums[home, 5] += weight * 2 * person.want_x * person.want_y
             by_route[u32(leg.route), u32(person.node - leg.first_node)] += weight

@@ -102,7 +102,7 @@ class Journeys:
             own = self.routes[route].goals
             # Nobody arrives at a circuit, or a stop along an edge, merely by stepping into it.
             reached = len(own) * (self.goals[own[0]].label not in self._led)
-            legs.append((route, 0, 0, following, dwell_steps, len(goals), len(goals) + reached))
+            legs.append((route, 0, 0, following, dwell_steps, len(goals), len(goals) + reached, 0))
             goals += own
         return np.array(legs, dtype=LEG), np.array(goals, dtype=np.int32)
 

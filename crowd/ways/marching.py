@@ -11,7 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowd.walking.jit import inline, kernel
-from crowd.walking.state import NOBODY, f32, u32
+from crowd.walking.lanes import WIDTH, any_of, clamp, greater, load, root, spread, store, where
+from crowd.walking.records import prefetch
+from crowd.walking.state import NOBODY, Lanes, f32, u32
+from crowd.walking.wholes import scratch
 from crowd.ways.mesh import Mesh
 
 USED_UP = 0.8  # of a passing wait, for each metre. Below 1, so that times still rise upstream
@@ -37,6 +40,24 @@ NODE = np.dtype(
     ],
     align=True,
 )
+# The rows of a table of ways to try.
+(
+    DX,
+    DY,
+    EX,
+    EY,
+    LATER,
+    MORE_PASSING,
+    CROWDING,
+    STREAM_X,
+    STREAM_Y,
+    COST,
+    PASSING,
+    WAY_X,
+    WAY_Y,
+    SHARE,
+    TRY_ROWS,
+) = range(15)
 Node = Any  # one record of NODE
 Patch = Any  # one record of TERRAIN
 
@@ -84,7 +105,7 @@ def march(
     )
     heap = Heap(np.empty(mesh.size), np.empty(mesh.size, dtype=np.int32))
     _reset(nodes, mesh.plan, np.zeros((3, mesh.size), dtype=f32) if crowding is None else crowding)
-    fans = (mesh.fan_start, mesh.fans, mesh.corners.ravel(), mesh.is_obtuse.ravel())
+    fans = (mesh.fan_start, mesh.rims, mesh.corners.ravel())
     settled = _march(
         nodes, *fans, terrain, seeds, np.zeros(len(seeds)) + seed_times, tolerance_m, heap, front
     )
@@ -143,45 +164,61 @@ def _take(nodes: np.ndarray, heap: Heap, size: int) -> int:
 
 
 @inline
-def _best_share(node: Node, a: Node, b: Node, cost: float) -> float:
-    """Return how far along the edge from a to b the cheapest straight way from a node meets it."""
-    ex, ey, dx, dy = b.x - a.x, b.y - a.y, node.x - a.x, node.y - a.y
-    length2, rise = ex * ex + ey * ey, (b.time - a.time) / cost
-    if rise * rise >= length2:
-        return 0.0 if rise > 0 else 1.0
-    aside = abs(dx * ey - dy * ex) * rise / math.sqrt(length2 - rise * rise)
-    return min(max((dx * ex + dy * ey - aside) / length2, 0.0), 1.0)
+def _best_share(dx: Lanes, dy: Lanes, ex: Lanes, ey: Lanes, rise: Lanes) -> Lanes:
+    """Return how far along an edge e the cheapest straight way from d meets it, as time rises along it."""
+    length2 = ex * ex + ey * ey
+    aside = abs(dx * ey - dy * ex) * rise / root(length2 - rise * rise)
+    share = clamp((dx * ex + dy * ey - aside) / length2, 0, 1)
+    return where(rise * rise < length2, share, where(rise < 0, 1, spread(0)))
 
 
 @inline
-def _allowed_share(node: Node, a: Node, b: Node, share: float, ground: Patch) -> float:
-    """Return the nearest share that does not lead against a one-way zone, or a negative one."""
-    to_a = (a.x - node.x) * ground.way_x + (a.y - node.y) * ground.way_y + SQUARE_ON
-    to_b = (b.x - node.x) * ground.way_x + (b.y - node.y) * ground.way_y + SQUARE_ON
-    if to_a + share * (to_b - to_a) >= 0:
-        return share
-    return to_a / (to_a - to_b) if max(to_a, to_b) >= 0 else -1.0
+def _allowed_share(share: Lanes, to_start: Lanes, along: Lanes) -> Lanes:
+    """Return the nearest share that does not lead against a one-way zone, or a negative one.
+
+    The way to the edge's start goes so far with the zone, and the edge itself so far.
+    """
+    square = where(greater(to_start, to_start + along) >= 0, (0 - to_start) / along, -1)
+    return where(to_start + share * along >= 0, share, square)
 
 
 @inline
-def _improve(node: Node, a: Node, b: Node, by_edge: bool, ground: Patch, tolerance_m: float) -> bool:
-    """Try the way from a node to the edge from a to b, or only to a."""
-    cost = np.float64(ground.cost + node.crowding)
-    eased = 0.0 if ground.passing != 0 else min(max(a.passing * (1 / FADING_M), -USED_UP), USED_UP)
-    share = _best_share(node, a, b, cost - eased) if by_edge else 0.0
-    if ground.way_x != 0 or ground.way_y != 0:
-        share = _allowed_share(node, a, b, share, ground)
-        if share < 0:
-            return False
-    dx, dy = a.x + share * (b.x - a.x) - node.x, a.y + share * (b.y - a.y) - node.y
-    length, passing = math.sqrt(dx * dx + dy * dy), a.passing + share * (b.passing - a.passing)
-    used, against = eased * length, max(-dx * node.stream_x - dy * node.stream_y, 0)
-    time = a.time + share * (b.time - a.time) + cost * length + against - used
-    if time >= node.time - (tolerance_m if node.slot == SETTLED else 0):
-        return False
-    passing += ground.passing * length + (node.crowding * length + against) * (1 - LASTING)
-    node.time, node.passing, node.share = time, passing - used, share
-    return True
+def _note_try(tries: np.ndarray, lane: u32, node: Node, a: Node, b: Node, ground: Patch) -> None:
+    """Note a way from a node to the edge from a to b, all as seen from a."""
+    tries[DX, lane], tries[DY, lane], tries[EX, lane], tries[EY, lane] = (
+        node.x - a.x,
+        node.y - a.y,
+        b.x - a.x,
+        b.y - a.y,
+    )
+    tries[LATER, lane], tries[MORE_PASSING, lane] = b.time - a.time, b.passing - a.passing
+    tries[CROWDING, lane], tries[STREAM_X, lane], tries[STREAM_Y, lane] = (
+        node.crowding,
+        node.stream_x,
+        node.stream_y,
+    )
+    tries[COST, lane], tries[PASSING, lane] = ground.cost, ground.passing
+    tries[WAY_X, lane], tries[WAY_Y, lane] = ground.way_x, ground.way_y
+
+
+@inline
+def _try_ways(tries: np.ndarray, passing: float) -> None:
+    """Work out each way's SHARE, its time LATER than a's, and how much MORE_PASSING is in that."""
+    dx, dy, ex, ey = load(tries, DX, 0), load(tries, DY, 0), load(tries, EX, 0), load(tries, EY, 0)
+    way_x, way_y, later = load(tries, WAY_X, 0), load(tries, WAY_Y, 0), load(tries, LATER, 0)
+    crowding, waited = load(tries, CROWDING, 0), load(tries, PASSING, 0)
+    eased = where(abs(waited) > 0, 0, clamp(spread(passing * (1 / FADING_M)), -USED_UP, USED_UP))
+    cost = load(tries, COST, 0) + crowding - eased
+    share = _best_share(dx, dy, ex, ey, later / cost)
+    if any_of(abs(way_x) + abs(way_y) > 0):
+        share = _allowed_share(share, SQUARE_ON - (dx * way_x + dy * way_y), ex * way_x + ey * way_y)
+    x, y = share * ex - dx, share * ey - dy
+    length = root(x * x + y * y)
+    against = greater(0 - (x * load(tries, STREAM_X, 0) + y * load(tries, STREAM_Y, 0)), 0)
+    more = share * load(tries, MORE_PASSING, 0) + (waited - eased) * length
+    store(tries, MORE_PASSING, 0, more + (crowding * length + against) * (1 - LASTING))
+    store(tries, LATER, 0, where(share < 0, np.inf, share * later + cost * length + against))
+    store(tries, SHARE, 0, share)
 
 
 @inline
@@ -198,13 +235,24 @@ def _report(nodes: np.ndarray, corners: np.ndarray, front: Front) -> None:
             front.directions[number, 0], front.directions[number, 1] = dx * per_length, dy * per_length
 
 
+@inline
+def _fetch_around(
+    number: u32, nodes: np.ndarray, fan_start: np.ndarray, rims: np.ndarray, terrain: np.ndarray
+) -> None:
+    """Ask for what a node will need when it settles. Waiting for memory takes longer than the sums."""
+    for turn in range(4):
+        rim = rims[u32(min(fan_start[number] + 5 * turn // 3, len(rims) - 1))]
+        prefetch(nodes, 0, u32(rim[0]))
+        prefetch(nodes, 0, u32(rim[1]))
+        prefetch(terrain, 0, u32(rim[2]) // u32(6))
+
+
 @kernel
 def _march(
     nodes: np.ndarray,
     fan_start: np.ndarray,
-    fans: np.ndarray,
+    rims: np.ndarray,
     corners: np.ndarray,
-    is_obtuse: np.ndarray,
     terrain: np.ndarray,
     seeds: np.ndarray,
     seed_times: np.ndarray,
@@ -213,6 +261,9 @@ def _march(
     front: Front,
 ) -> int:
     size = count = 0
+    tries, tried = scratch(TRY_ROWS, WIDTH, f32), scratch(3, WIDTH, np.int32)
+    for row in range(TRY_ROWS):
+        store(tries, row, 0, spread(0))
     for entry in range(len(seeds)):
         if seed_times[entry] < nodes[seeds[entry]].time:
             nodes[seeds[entry]].time = seed_times[entry]
@@ -220,23 +271,32 @@ def _march(
     while size:
         size -= 1
         number = u32(_take(nodes, heap, size))
-        settled = nodes[number]
+        settled, entry, end = nodes[number], np.int64(fan_start[number]), fan_start[number + u32(1)]
         if count < len(front.order):
             front.order[count], count = number, count + 1
-        for entry in range(fan_start[number], fan_start[number + u32(1)]):
-            corner = u32(fans[u32(entry)])
-            triangle = corner // u32(3)
-            first, ground = u32(3) * triangle, terrain[triangle]
-            one = u32(first if corner - first == 2 else corner + 1)
-            two = u32(corner + 2 if corner == first else corner - 1)
-            for own, other in ((one, two), (two, one)):
-                node, beside = nodes[u32(corners[own])], nodes[u32(corners[other])]
-                by_edge = beside.slot == SETTLED
-                # Behind an obtuse corner, a node's way can lie through one that settles after it.
-                if node.time <= settled.time and not (by_edge and is_obtuse[own]):
-                    continue
-                if _improve(node, settled, beside if by_edge else settled, by_edge, ground, tolerance_m):
-                    node.corner, node.share = own, node.share if own == two else 1 - node.share
-                    size = _offer(nodes, heap, size, corners[own])
+        while entry < end:  # its neighbours' ways are tried side by side, since each alone is a long wait
+            lanes = 0
+            while entry < end and lanes < WIDTH - 1:
+                rim, entry = rims[u32(entry)], entry + 1
+                for side in range(2):
+                    own, other, corner = rim[side], rim[1 - side], rim[2 + side]
+                    by_edge = nodes[u32(other)].slot == SETTLED
+                    tried[0, u32(lanes)], tried[1, u32(lanes)] = own, other if by_edge else np.int32(number)
+                    tried[2, u32(lanes)] = corner & -2 | side
+                    # Behind an obtuse corner, a node's way can lie through one that settles after it.
+                    lanes += (nodes[u32(own)].time > settled.time) | (by_edge & (corner & 1 > 0))
+            for lane in range(lanes):
+                node, beside = nodes[u32(tried[0, lane])], nodes[u32(tried[1, lane])]
+                _note_try(tries, u32(lane), node, settled, beside, terrain[u32(tried[2, lane]) // u32(6)])
+            _try_ways(tries, settled.passing)
+            for lane in range(lanes):
+                node, time = nodes[u32(tried[0, lane])], settled.time + tries[LATER, lane]
+                if time < node.time - (tolerance_m if node.slot == SETTLED else 0):
+                    if node.slot == NOBODY:
+                        _fetch_around(u32(tried[0, lane]), nodes, fan_start, rims, terrain)
+                    node.time, node.passing = time, settled.passing + tries[MORE_PASSING, lane]
+                    node.corner = tried[2, lane] >> 1
+                    node.share = tries[SHARE, lane] if tried[2, lane] & 1 else 1 - tries[SHARE, lane]
+                    size = _offer(nodes, heap, size, tried[0, lane])
     _report(nodes, corners, front)
     return count

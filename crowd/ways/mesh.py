@@ -42,6 +42,8 @@ class Mesh:
         corners: Each triangle's nodes, anticlockwise.
         across: The triangle opposite each corner, or NOBODY.
         fans: By node, its corners, each as 3 x triangle + corner, anticlockwise from any wall.
+        rims: For each entry of `fans`, the nodes at its two other corners. Then twice each of those corners,
+            plus 1 if it is obtuse.
         slopes: (triangles, 3, 2): the gradient of each corner's weight, times the triangle's area.
         node_m2: The floor that each node stands for, with its share of the strip along the walls.
     """
@@ -101,6 +103,8 @@ class Mesh:
         self.across = _across(self.corners)
         self.fans = _fans(self.plan, self.corners, self.plan[self.corners].mean(axis=1), self.across)
         starts = np.searchsorted(self.corners.ravel()[self.fans], np.arange(self.size + 1))
+        beyond = self.fans[:, None] // 3 * 3 + (self.fans[:, None] + np.arange(1, 3, dtype=np.int32)) % 3
+        self.rims = np.hstack([self.corners.ravel()[beyond], 2 * beyond + self.is_obtuse.ravel()[beyond]])
         self.fan_start, is_open = starts.astype(np.int32), self.across == NOBODY
         self.at_wall = self.to_nodes(np.roll(is_open, 1, axis=1) | np.roll(is_open, -1, axis=1)) > 0
 

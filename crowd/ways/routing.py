@@ -1,5 +1,8 @@
 """Keeps the route fields pointing along the way of least expected time, as crowds gather and ways close."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import numpy as np
 
 from crowd.scenario.schema import Scenario
@@ -8,7 +11,6 @@ from crowd.site.layout import Layout
 from crowd.walking.people import People
 from crowd.walking.state import NOBODY, f32
 from crowd.ways.barriers import Barrier
-from crowd.ways.branch import Branch
 from crowd.ways.crowding import Crowding
 from crowd.ways.field import Field
 from crowd.ways.fields import Fields
@@ -22,6 +24,8 @@ from crowd.ways.trunks import Trunk
 NODES_PER_S, NODES_PER_PERSON_S = 1000, 0.3
 REVISION_S = (2, 10)
 DISTRICT_NODES, DISTRICT_S = 150_000, 15  # so many are a district's, whose streets take longer to fill
+NOBODY_AT_A_NODE = 1e-5  # what rounding leaves
+Together = Callable[[Sequence[Callable[[], object]]], None]
 
 
 class Routing:
@@ -62,10 +66,11 @@ class Routing:
         self._due_s = 0
         self._trunks_due_s: dict[Trunk, int] = {}
 
-    def update(self, time_s: int, people: People, waits_s: np.ndarray) -> None:
+    def update(self, time_s: int, people: People, waits_s: np.ndarray, together: Together) -> None:
         """Revise the routes that people are on, if it is time or a way has closed or opened.
 
         `waits_s` has the wait at each barrier, now and usually, and in its queue.
+        `together` does independent jobs.
         """
         if self._is_fixed:
             return
@@ -82,7 +87,7 @@ class Routing:
             self._due_s = time_s + min(max(every_s, REVISION_S[0]), longest_s)
         if due.any():
             self._is_current = self._is_current | due
-            self._revise([number for number in self._order if due[number]], time_s, waits_s)
+            self._revise([number for number in self._order if due[number]], time_s, waits_s, together)
 
     def _needed(self) -> np.ndarray:
         """Return which routes people are on, are about to take, or weigh as a group."""
@@ -102,36 +107,57 @@ class Routing:
         for field in self.fields:
             field.forget()
 
-    def _revise(self, numbers: list[int], time_s: int, waits_s: np.ndarray) -> None:
+    def _revise(self, numbers: list[int], time_s: int, waits_s: np.ndarray, together: Together) -> None:
+        """Trunks come before their branches, and a passing route after the one that it leads into."""
         surveys = dict(zip(self._terrains, self._crowding.surveys(), strict=True))
 
-        def revise(field: Field | Branch, people: np.ndarray) -> None:
-            field.revise(time_s, waits_s, surveys[field.route.half_gap_m], people, self._minds_crowds)
+        def revise(field: Field, people: Callable[[], np.ndarray]) -> None:
+            field.revise(time_s, waits_s, surveys[field.route.half_gap_m], people(), self._minds_crowds)
 
-        for trunk in dict.fromkeys(self._branches[n].trunk for n in numbers if n in self._branches):
-            if time_s >= self._trunks_due_s.get(trunk, 0):
-                self._trunks_due_s[trunk] = self._due_s
-                revise(trunk.field, self._stream_on(trunk))
-        for number in numbers:
-            revise(self.fields[number], self._stream_of(number))
+        def revise_branch(number: int) -> None:
+            branch, people = self._branches[number], partial(self._crowding.people, [number])
+            branch.revise(time_s, waits_s, surveys[branch.route.half_gap_m], people, self._minds_crowds)
+
+        branches = [number for number in numbers if number in self._branches]
+        trunks = dict.fromkeys(self._branches[number].trunk for number in branches)
+        due = [trunk for trunk in trunks if time_s >= self._trunks_due_s.get(trunk, 0)]
+        self._trunks_due_s |= dict.fromkeys(due, self._due_s)
+        whole = {
+            n: partial(revise, self.whole_fields[n], partial(self._stream_of, n))
+            for n in numbers
+            if n in self.whole_fields
+        }
+        jobs = [partial(revise, trunk.field, partial(self._stream_on, trunk)) for trunk in due]
+        together(jobs + [job for number, job in whole.items() if number not in self._passed_into])
+        for number, job in whole.items():
+            if number in self._passed_into:
+                job()
+        together([partial(revise_branch, number) for number in branches])
 
     def _stream_on(self, trunk: Trunk) -> np.ndarray:
         """Return the people who follow a trunk, by node."""
-        people = np.zeros(trunk.field.terrain.mesh.size, dtype=f32)
-        for number, branch in self._branches.items():
-            if branch.trunk is trunk and self._crowding.walking[number]:
-                people += branch.on_trunk(self._crowding.people(number, len(people)))
-        return people
+        size = trunk.field.terrain.mesh.size
+        numbers = [
+            n for n, branch in self._branches.items() if branch.trunk is trunk and branch.follows_trunk
+        ]
+        if not (numbers := [number for number in numbers if self._crowding.walking[number]]):
+            return np.zeros(size, dtype=f32)
+        people = self._crowding.people(numbers, slice(size))
+        for number in numbers:
+            people[self._branches[number].nodes] -= self._crowding.people(
+                [number], self._branches[number].nodes
+            )
+        return np.where(people > NOBODY_AT_A_NODE, people, 0)
 
     def _stream_of(self, number: int) -> np.ndarray:
         """Return a route's people by node, and those who are yet to join it, put where others now do."""
-        nodes = self.fields[number].terrain.mesh.size
-        people = self._crowding.people(number, nodes)
+        nodes = slice(self.fields[number].terrain.mesh.size)
+        people = self._crowding.people([number], nodes)
         for earlier, following in self._passed_into.items():
             field, coming = self.whole_fields[earlier], self._crowding.walking[earlier]
             if following == number and field.passing and coming:
                 # A stream that welled up at the waypoint itself would spread back into those who come.
-                joining = self._crowding.people(earlier, nodes) * field.runs_on
+                joining = self._crowding.people([earlier], nodes) * field.runs_on
                 if joining.sum() < 1:
                     joining[field.passing.nodes] += people[field.passing.nodes]
                 people += joining * (coming / max(joining.sum(), 1))

@@ -6,20 +6,22 @@ and the swirl is then taken out of that flow by adding the curl of a stream func
 wall. Each street, door and gate keeps just the share that chose it, but the flow fills its width evenly.
 """
 
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import diags_array
-from scipy.sparse.linalg import SuperLU, splu
 
 from crowd.walking.jit import kernel
 from crowd.walking.state import NOBODY, f32, u32
+from crowd.ways.factors import Factors
 from crowd.ways.marching import Front, next_corner
 from crowd.ways.mesh import Mesh
 
 # Choices of ours.
 REACH_M = 16.0  # in the open, a stream spreads about this far to either side of the quickest way
 CROSSING_REACH_M = 2.2  # and this far where streams cross, so that each finds a course through the others
+_FACTORING = Lock()  # routes that share a channel may be revised on several threads
 
 
 class Channel:
@@ -31,52 +33,50 @@ class Channel:
     """
 
     def __init__(self, mesh: Mesh, resistance: np.ndarray, banks: np.ndarray) -> None:
-        self._mesh, self._resistance = mesh, resistance
-        pairs = np.einsum("tik,tjk,t->tij", mesh.slopes, mesh.slopes, resistance / mesh.triangle_m2)
-        self._free = np.flatnonzero(~banks)
-        self._matrix = mesh.matrix(pairs)[self._free][:, self._free]
-        self._solvers: dict[float, SuperLU] = {}
-
-    def __getstate__(self) -> dict[str, object]:
-        """A solver cannot be pickled, and is made again when it is needed."""
-        return vars(self) | {"_solvers": {}}
+        self._mesh, self._free = mesh, np.flatnonzero(~banks)
+        slopes, corners = mesh.slopes.reshape(-1, 2), mesh.corners.ravel()
+        self._shape = Shape(corners, slopes, resistance / mesh.triangle_m2)
+        stream_m2 = mesh.to_nodes(np.repeat(mesh.triangle_m2 * (resistance > 0), 3))
+        self._per_m2 = np.repeat(1 / np.maximum(stream_m2, 1e-12), 2).reshape(-1, 2).astype(f32)
+        self._factors: dict[float, Factors] = {}
 
     def flow(self, front: Front, people: np.ndarray, crossing: np.ndarray) -> np.ndarray:
         """Return how many of the people at each node will pass each metre at each other node, as a vector.
 
         `crossing` is a Survey's.
         """
-        mesh = self._mesh
-        shape = Shape(mesh.corners.ravel(), mesh.slopes.reshape(-1, 2), mesh.triangle_m2, self._resistance)
+        mesh, shape = self._mesh, self._shape
         given, moments = np.zeros(mesh.corners.size), np.zeros((len(mesh.corners), 2))
         swirl = np.zeros(mesh.size)
         _send_down(front.order, front.corners, front.shares, shape.corners, people.astype(float), given)
         _cross_edges(mesh.fan_start, mesh.fans, mesh.at_wall, shape, given, moments)
         _measure_swirl(shape, moments, swirl)
-        flow = self._without(swirl, REACH_M, shape, moments)
+        flow = self._without(swirl, REACH_M, moments)
         if crossing.any():
-            flow += (self._without(swirl, CROSSING_REACH_M, shape, moments) - flow) * crossing[:, None]
+            flow += (self._without(swirl, CROSSING_REACH_M, moments) - flow) * crossing[:, None]
         return flow
 
-    def _without(self, swirl: np.ndarray, reach_m: float, shape: "Shape", moments: np.ndarray) -> np.ndarray:
+    def _without(self, swirl: np.ndarray, reach_m: float, moments: np.ndarray) -> np.ndarray:
         """Return the flow at each node, less the swirl that is smaller than `reach_m`."""
-        if reach_m not in self._solvers:
-            matrix = self._matrix + diags_array(self._mesh.node_m2[self._free] / reach_m**2)
-            options = {"SymmetricMode": True}
-            self._solvers[reach_m] = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options=options)
-        level, flow = np.zeros(len(swirl)), np.zeros((len(swirl), 3))
-        level[self._free] = self._solvers[reach_m].solve(swirl[self._free])
-        _add_curl(shape, moments, level, flow)
-        return (flow[:, :2] / np.maximum(flow[:, 2:], 1e-12)).astype(f32)
+        mesh, free = self._mesh, self._free
+        if reach_m not in self._factors:
+            with _FACTORING:
+                if reach_m not in self._factors:
+                    pairs = np.einsum("tik,tjk,t->tij", mesh.slopes, mesh.slopes, self._shape.weights)
+                    matrix = mesh.matrix(pairs)[free][:, free] + diags_array(mesh.node_m2[free] / reach_m**2)
+                    self._factors[reach_m] = Factors.of(matrix, free)
+        flow = np.zeros((len(swirl), 2), dtype=f32)
+        _add_curl(self._shape, moments, self._factors[reach_m].solve(swirl), flow)
+        flow *= self._per_m2
+        return flow
 
 
 class Shape(NamedTuple):
-    """A mesh by corner, with each triangle's area and resistance."""
+    """A mesh by corner, with each triangle's resistance over its area."""
 
     corners: np.ndarray
     slopes: np.ndarray
-    areas: np.ndarray
-    resistance: np.ndarray
+    weights: np.ndarray
 
 
 @kernel
@@ -142,7 +142,7 @@ def _cross_edges(
 @kernel
 def _measure_swirl(shape: Shape, moments: np.ndarray, swirl: np.ndarray) -> None:
     for triangle in range(len(moments)):
-        weight = shape.resistance[triangle] / shape.areas[triangle]
+        weight = shape.weights[triangle]
         x, y = weight * moments[triangle, 0], weight * moments[triangle, 1]
         for corner in range(3 * triangle, 3 * triangle + 3):
             swirl[u32(shape.corners[corner])] += y * shape.slopes[corner, 0] - x * shape.slopes[corner, 1]
@@ -150,9 +150,9 @@ def _measure_swirl(shape: Shape, moments: np.ndarray, swirl: np.ndarray) -> None
 
 @kernel
 def _add_curl(shape: Shape, moments: np.ndarray, level: np.ndarray, flow: np.ndarray) -> None:
-    """Add up at each node the moments of its triangles, and their areas."""
+    """Add up at each node the moments of its triangles."""
     for triangle in range(len(moments)):
-        if shape.resistance[triangle] > 0:
+        if shape.weights[triangle] > 0:
             x, y = moments[triangle, 0], moments[triangle, 1]
             for corner in range(3 * triangle, 3 * triangle + 3):
                 height = level[u32(shape.corners[corner])]
@@ -161,4 +161,3 @@ def _add_curl(shape: Shape, moments: np.ndarray, level: np.ndarray, flow: np.nda
                 node = u32(shape.corners[corner])
                 flow[node, 0] += x
                 flow[node, 1] += y
-                flow[node, 2] += shape.areas[triangle]

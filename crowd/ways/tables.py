@@ -8,7 +8,7 @@ from crowd.scenario.schema import Scenario
 from crowd.site.grid import Grid
 from crowd.site.layout import Layout
 from crowd.site.raster import edges_of, pack_shapes
-from crowd.walking.state import GLANCE_S, NOBODY, STREET_M, Ways, f32
+from crowd.walking.state import EVENTS, GLANCE_S, GOALS, NOBODY, Ways, f32
 from crowd.ways.barriers import Barrier
 from crowd.ways.journeys import Journeys
 from crowd.ways.mesh import Mesh
@@ -44,24 +44,35 @@ def pack_ways(
         starts.append(start + sum(map(len, lists)))
         lists.append(listed + before)
     nodes = max(mesh.size for mesh in meshes.values())
+    headings = np.zeros((len(routes), nodes), dtype=np.int16)
     passed_by = [areas[route.goals[0]] for route in routes if route.onward]
     reached = [goal.area for goal in journeys.goals if goal.label not in journeys.rings]
+    near_goal = grid.tiles_touching([] if layout.period_m else reached) | grid.tiles_touching(
+        passed_by, FURTHEST_M
+    )
+    links = [sheet.area for sheet in layout.sheets if sheet.floor.flight]
+    soon_m = grid.reach_m + GLANCE_M
+    events = grid.tiles_touching([*links, *_edges(scenario, layout, barriers)], soon_m)
+    for leg, route in zip(legs, map(routes.__getitem__, legs["route"]), strict=True):
+        around_m = soon_m + 2 * grid.tile_m + FURTHEST_M * bool(route.onward)
+        leg["box"] = shapely.total_bounds([areas[goal] for goal in route.goals]) + around_m * np.repeat(
+            (-1, 1), 2
+        )
     return Ways(
         points=np.vstack([mesh.plan for mesh in meshes.values()]).astype(f32),
         triangles=np.concatenate(records),
         tile_start=np.array(starts, dtype=np.int32),
         tile_list=np.concatenate(lists),
-        headings=np.zeros((len(routes), nodes, 2), dtype=np.int8),
+        headings=headings.view(np.int8).reshape(*headings.shape, 2),
+        packed_headings=headings,
         passed=np.zeros((len(routes), nodes), dtype=np.bool_),
         legs=legs,
         leg_goals=leg_goals,
         goals=pack_shapes(areas),
         goal_open=np.ones(len(areas), dtype=np.bool_),
-        near_goal=grid.tiles_touching([] if layout.period_m else reached)
-        | grid.tiles_touching(passed_by, FURTHEST_M),
-        in_street=grid.tiles_touching(_outlines([layout.extended]), STREET_M + 2 * GLANCE_M),
-        eventful=grid.tiles_touching(
-            [*reached, *_edges(scenario, layout, barriers)], grid.reach_m + GLANCE_M
+        near_goal=near_goal,
+        eventful=np.where(events, EVENTS, GOALS * (near_goal | grid.tiles_touching(reached, soon_m))).astype(
+            np.uint8
         ),
         keep=keep_sides(scenario, layout, grid.corners + grid.tile_m / 2),
     )
@@ -69,12 +80,12 @@ def pack_ways(
 
 def _outlines(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
     """Return outlines in short pieces, which are quicker to search by."""
-    return list(shapely.linestrings(np.vstack([edges_of(area) for area in areas]).reshape(-1, 2, 2)))
+    return list(shapely.linestrings(np.vstack([np.zeros((0, 4)), *map(edges_of, areas)]).reshape(-1, 2, 2)))
 
 
 def _edges(scenario: Scenario, layout: Layout, barriers: list[Barrier]) -> list[shapely.Geometry]:
-    """Return every line across which the ground changes."""
-    areas = [layout.extended, *(layout.local(as_area(zone.area), zone.level) for zone in scenario.zones)]
+    """Return every line across which the ground changes, other than the walls."""
+    areas = [layout.local(as_area(zone.area), zone.level) for zone in scenario.zones]
     areas += [barrier.shape for barrier in barriers if barrier.shape.area]
     lines = [barrier.shape for barrier in barriers if not barrier.shape.area]
     return [*_outlines(areas), *lines, *(seam.line for seam in layout.seams)]

@@ -1,6 +1,7 @@
 """What the ground itself costs: slow, reserved and one-way zones, links, and the wait at barriers."""
 
 from copy import copy
+from threading import Lock
 
 import numpy as np
 import shapely
@@ -34,6 +35,7 @@ GOAL_INSET_M = 0.06  # people make for a little way inside a goal, so as not to 
 SHARED_FROM = 150_000
 LONG_QUEUE_S = 10.0  # a stream flows round a meter with such a queue, as round a shut gate
 KEPT_CHANNELS = 3  # earlier patterns of closures, since signals come back to them
+_LAYING = Lock()  # routes may be revised on several threads
 
 
 class Terrain:
@@ -143,15 +145,16 @@ class Terrain:
         """Return the ground for a stream that ends at some nodes."""
         shut = self.deflecting(waits_s)
         key = (own_zones, ends.tobytes(), shut.tobytes())
-        if key not in self._channels:
-            for old in [old for old in self._channels if old[:2] == key[:2]][:-KEPT_CHANNELS]:
-                del self._channels[old]
-            resistance = self.resistance(own_zones, shut)
-            ended = np.zeros(self.mesh.size, dtype=np.bool_)
-            ended[ends] = True
-            resistance[ended[self.mesh.corners].any(axis=1)] = 0
-            self._channels[key] = Channel(self.mesh, resistance, self._banks)
-        return self._channels[key]
+        with _LAYING:
+            if key not in self._channels:
+                for old in [old for old in self._channels if old[:2] == key[:2]][:-KEPT_CHANNELS]:
+                    del self._channels[old]
+                resistance = self.resistance(own_zones, shut)
+                ended = np.zeros(self.mesh.size, dtype=np.bool_)
+                ended[ends] = True
+                resistance[ended[self.mesh.corners].any(axis=1)] = 0
+                self._channels[key] = Channel(self.mesh, resistance, self._banks)
+            return self._channels[key]
 
     def resistance(self, own_zones: tuple[str, ...], shut: np.ndarray) -> np.ndarray:
         """Return how each triangle resists a stream, with some barriers shut."""

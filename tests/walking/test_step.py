@@ -7,7 +7,6 @@ import pytest
 
 import crowd
 from crowd.walking.people import FIELDS
-from crowd.walking.step import step_people
 from tests.scenes import ring
 from tests.walking import reference
 
@@ -72,9 +71,7 @@ def test_the_kernel_matches_the_plain_reference(seed, base):
     walkers, scenario = random_crowd(seed, base)
     before = as_objects(walkers.people)
     walkers.refresh(walkers.rules.skin)
-    walkers.publish()
-    world = (walkers.rules, walkers.cells, walkers.index, walkers.ground, walkers.ways, walkers._trail)
-    walkers.share(step_people, (2, 3), *world)
+    walkers.take_steps(2, 1)
     for me, after in zip(before, as_objects(walkers.people), strict=True):
         others = [other for other in before if other is not me]
         at, face, gap, pressed = reference.step(me, others, scenario.profile, scenario.dt_s)
