@@ -2,7 +2,7 @@
 
     python benchmarks/measure.py crowd|jupedsim CASE DENSITY PEOPLE STATE_FILE [THREADS]
 
-`crowd` saves its starting crowd in STATE_FILE, and `jupedsim` starts from that very crowd.
+`crowd` saves its starting crowd in STATE_FILE, unless that is "", and `jupedsim` starts from that very crowd.
 """
 
 import json
@@ -12,7 +12,7 @@ from time import perf_counter
 
 import numpy as np
 import shapely
-from sites import scenario
+from sites import scenario, site_of
 
 SETTLE_S = 6
 TIMED_S = 20
@@ -30,10 +30,10 @@ def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
     started = perf_counter()
     model = CrowdModel(tables, threads=threads)
     setup_s = perf_counter() - started
-    if model.inside <= 100_000:
+    if state_file:
         now = model.snapshot()
-        westward = model.population.roster["choice"][now["id"] - 1] == 1
-        np.save(state_file, np.column_stack([now["x"], now["y"], westward]))
+        exits = model.population.roster["choice"][now["id"] - 1]
+        np.save(state_file, np.column_stack([now["x"], now["y"], exits]))
     for _ in range(SETTLE_S):
         model.step()
     person_s, started = 0, perf_counter()
@@ -72,7 +72,7 @@ def time_jupedsim(tables: dict, state_file: str) -> dict:
 
 def main(program: str, case: str, density: str, people: str, state_file: str, threads: str = "1") -> None:
     """Print the timing."""
-    tables = scenario(case, float(density), int(people))
+    tables = site_of(case, float(density), int(people))
     found = (
         time_crowd(tables, state_file, int(threads))
         if program == "crowd"

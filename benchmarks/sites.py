@@ -1,11 +1,11 @@
 """The sites and crowds on which speed is measured."""
 
 import math
-from itertools import product
+from itertools import count, product
 
 import shapely
 
-CASES = ("one-way", "counterflow", "bottleneck")
+CASES = ("one-way", "counterflow", "bottleneck", "street grid")
 RUN_OFF_M = 50  # so that nobody reaches an exit while the clock runs
 DOOR_M = 4
 
@@ -40,6 +40,18 @@ def scenario(case: str, density: float, people: int, watched: bool = True) -> di
     }
 
 
+def site_of(case: str, density: float, people: int) -> dict:
+    """Return any of the CASES. A grid has the fewest 8 m streets, up to 68 m apart, that hold the people."""
+    if case != "street grid":
+        return scenario(case, density, people)
+    for streets in count(2):
+        side = streets * 68 - 60
+        if (side**2 - (60 * (streets - 1)) ** 2) * density >= people:
+            break
+    side = (people / density / (8 * streets) + 8 * streets) / 2  # the side that gives just that density
+    return street_grid(people, streets, round((side - 8 * streets) / (streets - 1)))
+
+
 def street_grid(people: int = 30_000, streets: int = 9, block_m: int = 60, street_m: int = 8) -> dict:
     """Return a square grid of streets, filled evenly with people who are bound for its four corners."""
     pitch = block_m + street_m
@@ -52,7 +64,11 @@ def street_grid(people: int = 30_000, streets: int = 9, block_m: int = 60, stree
     to = dict.fromkeys(corners, 0.25)
     return {
         "duration_s": 3600,
-        "site": {"corridor": {"length_m": side, "width_m": side}, "obstacles": blocks},
+        "site": {
+            "walkable": (
+                shapely.box(0, 0, side, side) - shapely.union_all(shapely.box(*zip(*blocks, strict=True)))
+            ).wkt
+        },
         "exits": [{"name": name, "area": area} for name, area in corners.items()],
         "sources": [{"name": "crowd", "area": [0, 0, side, side], "to": to, "count": people}],
     }

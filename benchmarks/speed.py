@@ -1,6 +1,6 @@
 """crowd and JuPedSim side by side, and crowd's threads, instruments and start-up. It prints Markdown tables.
 
-    python benchmarks/speed.py [peer] [grid] [threads] [instruments] [million] [start] [--people N ...]
+    python benchmarks/speed.py [release] [peer] [grid] [threads] [instruments] [million] [start] [--people N ...]
 
 It needs the `bench` extra and an idle Linux machine.
 """
@@ -22,9 +22,10 @@ from sites import CASES, scenario, street_grid
 import crowd
 from crowd import CrowdModel
 
+ROOT, RELEASE = Path(__file__).parents[1], "9448d90"
 DENSITIES = (0.3, 1.5, 4)
 MOST_FOR_PEER = 100_000
-REPEATS = 3
+REPEATS, PAIRS = 3, 7
 GRID_S = 300
 ONE_STEP = "import crowd; crowd.CrowdModel('khalid').step()"
 # Between them, a count, a stream, a gate, a group, a stop and a choice of exits use nearly every kernel.
@@ -39,11 +40,12 @@ crowd.run("khalid", {
 """
 
 
-def measure(folder: str, program: str, case: str, density: float, people: int, *more: object) -> dict:
-    """Return one timing from a fresh process."""
-    script = Path(__file__).with_name("measure.py")
-    arguments = map(str, (script, program, case, density, people, Path(folder, "state.npy"), *more))
-    done = subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.PIPE)
+def measure(*arguments: object, code: Path = ROOT) -> dict:
+    """Return one timing from a fresh process, which imports `crowd` from a folder."""
+    command = [sys.executable, *map(str, (ROOT / "benchmarks/measure.py", *arguments))]
+    done = subprocess.run(
+        command, check=True, stdout=subprocess.PIPE, env=os.environ | {"PYTHONPATH": str(code)}
+    )
     return json.loads(done.stdout)
 
 
@@ -59,6 +61,25 @@ def heading(*cells: str) -> None:
     row(*["---"] * len(cells))
 
 
+def release(folder: str, _: list[int]) -> None:
+    """This code against the last release, in turns, at 10,000 people and 1.5 /m²."""
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "crowd"], check=True, stdout=subprocess.PIPE, cwd=ROOT
+    )
+    subprocess.run(["tar", "x", "-C", folder], check=True, input=archive.stdout)
+    pairs = [
+        [
+            measure("crowd", "one-way", 1.5, 10_000, "", code=code)["steps_per_s"]
+            for code in (ROOT, Path(folder))
+        ]
+        for _ in range(PAIRS)
+    ]
+    ratios = [now / before for now, before in pairs]
+    heading("Million agent-steps/s", f"At {RELEASE}", f"Median ratio of {PAIRS} pairs", "Least", "Most")
+    speeds = [median(each) / 1e6 for each in zip(*pairs, strict=True)]
+    row(*(f"{value:.2f}" for value in (*speeds, median(ratios), min(ratios), max(ratios))))
+
+
 def peer(folder: str, sizes: list[int]) -> None:
     """Both programs on one core. Each pair of figures is crowd's, then JuPedSim's."""
     heading(
@@ -72,8 +93,10 @@ def peer(folder: str, sizes: list[int]) -> None:
         "Peak GB",
     )
     for people, case, density in product(sizes, CASES, DENSITIES):
-        programs = ("crowd", "jupedsim") if people <= MOST_FOR_PEER else ("crowd",)
-        found = [measure(folder, program, case, density, people) for program in programs]
+        programs, state = ("crowd", "jupedsim"), Path(folder, "state.npy")
+        if people > MOST_FOR_PEER:
+            programs, state = ("crowd",), ""
+        found = [measure(program, case, density, people, state) for program in programs]
         steps, person_s, setup_s, peak = (
             " / ".join(f"{each[key] / unit:{form}}" for each in found)
             for key, unit, form in (
@@ -143,12 +166,19 @@ def _timed(work: Callable[[], object]) -> float:
 
 
 def million(folder: str, _: list[int]) -> None:
-    """A million people at 1.5 /m²."""
-    heading("Threads", "Times real time", "ns an agent-step", "Set-up, s", "Peak GB")
-    for count in (1, 2):
-        found = measure(folder, "crowd", "one-way", 1.5, 1_000_000, count)
-        speed, cost = found["person_s_per_s"] / 1e6, 1e9 / found["steps_per_s"]
-        row(count, f"{speed:.2f}", f"{cost:.0f}", f"{found['setup_s']:.0f}", f"{found['peak_gb']:.2f}")
+    """Millions of people at 1.5 /m²."""
+    heading("People", "Threads", "Times real time", "ns an agent-step", "Set-up, s", "Peak GB")
+    for people, count in ((1_000_000, 1), (1_000_000, 2), (2_000_000, 2)):
+        found = measure("crowd", "one-way", 1.5, people, "", count)
+        speed, cost = found["person_s_per_s"] / people, 1e9 / found["steps_per_s"]
+        row(
+            f"{people:,}",
+            count,
+            f"{speed:.2f}",
+            f"{cost:.0f}",
+            f"{found['setup_s']:.0f}",
+            f"{found['peak_gb']:.2f}",
+        )
 
 
 def start(folder: str, _: list[int]) -> None:
@@ -171,10 +201,10 @@ def start(folder: str, _: list[int]) -> None:
 
 def main() -> None:
     """Run the chosen parts."""
-    parts = {part.__name__: part for part in (peer, grid, threads, instruments, million, start)}
+    parts = {part.__name__: part for part in (release, peer, grid, threads, instruments, million, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--people", nargs="+", type=int, default=[1_000, 10_000, 100_000, 1_000_000])
+    parser.add_argument("--people", nargs="+", type=int, default=[1_000, 10_000, 100_000])
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")

@@ -32,11 +32,10 @@ MAX_CELLS = 500_000_000
 # Measured peaks, rounded up.
 BYTES_AT_REST = 400e6
 BYTES_STILL_TO_LOAD = 200e6  # the kernels and the report's libraries, once the site has been read
-BYTES_PER_CELL = 10
+BYTES_PER_CELL = 6
 BYTES_PER_NODE = 2500  # of each mesh
-BYTES_PER_NODE_AND_ROUTE = 150
-BYTES_PER_NODE_AND_BRANCH, MOST_TRUNKS = 25, 24  # many routes, each to one exit, share a few fields
-BYTES_PER_NODE_AND_WAYPOINT = 900  # a stream to a waypoint has a solver of its own
+BYTES_PER_NODE_AND_ROUTE = 650  # most of it the solver of its stream
+BYTES_PER_NODE_AND_BRANCH, MOST_TRUNKS = 40, 12  # many routes, each to one exit, share a few fields
 BYTES_PER_PERSON_INSIDE = 1300
 BYTES_PER_PERSON_AND_STEP = 16
 BYTES_PER_ARRIVAL = 180  # while the roster is drawn, and again for the table of people at the end
@@ -138,7 +137,7 @@ def _refuse_too_large(scenario: Scenario, layout: Layout, journeys: Journeys) ->
     for_ways = nodes * BYTES_PER_NODE * len({route.half_gap_m for route in routes})
     branches = max(sum(len(route.goals) == 1 for route in routes) - to_waypoints - MOST_TRUNKS, 0)
     for_ways += nodes * (len(routes) - branches) * BYTES_PER_NODE_AND_ROUTE
-    for_ways += nodes * (branches * BYTES_PER_NODE_AND_BRANCH + to_waypoints * BYTES_PER_NODE_AND_WAYPOINT)
+    for_ways += nodes * branches * BYTES_PER_NODE_AND_BRANCH
     per_person = BYTES_PER_PERSON_INSIDE + BYTES_PER_PERSON_AND_STEP / scenario.dt_s
     spilled = arrivals * (SPILLED_PER_ARRIVAL + len(scenario.observers))
     on_disk = spilled if arrivals >= spill.LEAST_ROWS and spilled <= spill.room_bytes() else 0

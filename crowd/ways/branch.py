@@ -101,8 +101,12 @@ class Branch:
         self._whole, near = None, self._near
         near.revise(time_s, own_waits_s, survey.at(nodes), people_at(nodes), minds_crowds)
         own, shared = near.headings.copy(), self.trunk.field.headings[nodes[self._overlap]]
-        along = np.einsum("ij,ij->i", near.front.directions[self._overlap], shared)
-        own[self._overlap[along > AGREED * HEADING_SCALE]] = shared[along > AGREED * HEADING_SCALE]
+        quickest, shortest = (
+            np.einsum("ij,ij->i", front.directions[self._overlap], shared) / HEADING_SCALE
+            for front in (near.front, near.shortest)
+        )
+        agrees = (quickest > AGREED) | ((shortest > AGREED) & (quickest > -AGREED))
+        own[self._overlap[agrees]] = shared[agrees]
         is_cut_off = np.isinf(near.front.times)
         own[is_cut_off] = self.trunk.field.headings[nodes[is_cut_off]]
         self._headings[:] = self.trunk.field.headings

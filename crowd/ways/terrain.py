@@ -31,8 +31,6 @@ BEND_COST, BEND_CORE_M, BEND_M = 2.0, 0.5, 10.0
 GATE_BAND_M = 0.15  # the wait at a gate is spread over this much, either side of its line
 LINK_BAND_M = 0.2
 GOAL_INSET_M = 0.06  # people make for a little way inside a goal, so as not to graze it
-# From this many nodes times exits, streams share one solver, which takes every exit for an open end.
-SHARED_FROM = 150_000
 LONG_QUEUE_S = 10.0  # a stream flows round a meter with such a queue, as round a shut gate
 KEPT_CHANNELS = 3  # earlier patterns of closures, since signals come back to them
 _LAYING = Lock()  # routes may be revised on several threads
@@ -87,8 +85,6 @@ class Terrain:
         self.climbs = Climbs(mesh, layout, scenario.profile.free_speed_m_s)
         self.climbs.mark_one_ways(self._plain)
         self._bends = _bends(mesh)
-        self._exits = {number for number, goal in goals.items() if goal.exit != NOBODY or layout.period_m}
-        self._shares_channels = mesh.size * len({goals[number].label for number in self._exits}) > SHARED_FROM
         self._deflects = np.array(
             [_deflects(b, layout.room_for(half_gap_m)) for b in barriers], dtype=np.bool_
         )
@@ -110,7 +106,7 @@ class Terrain:
         part._plain, part._bends = self._plain[triangles], self._bends[triangles]
         part._banks, part._deflects = self._banks[nodes] | part.mesh.at_wall, self._deflects[barriers]
         part.climbs = self.climbs.part(part.mesh, nodes, triangles)
-        part._shares_channels, part._channels, part._by_zones = False, {}, {}
+        part._channels, part._by_zones = {}, {}
         return part, nodes, barriers
 
     def costs(self, own_zones: tuple[str, ...], exits: set[int], waits_s: np.ndarray) -> np.ndarray:
@@ -134,8 +130,7 @@ class Terrain:
 
     def ends_of(self, goals: tuple[int, ...]) -> np.ndarray:
         """Return the nodes at which a stream to some goals may end."""
-        ends = self._exits if self._shares_channels and self._exits.issuperset(goals) else goals
-        return np.unique(np.concatenate([self.seeds[goal] for goal in ends]))
+        return np.unique(np.concatenate([self.seeds[goal] for goal in goals]))
 
     def deflecting(self, waits_s: np.ndarray) -> np.ndarray:
         """Return the barriers that streams must flow round."""

@@ -70,3 +70,19 @@ def test_a_gate_on_a_trunk_and_one_at_a_camp_count_their_own_people(monkeypatch)
     passed, exits = result.gates.set_index("gate")["passed"], result.people["exit"].astype(str)
     assert passed["street"] == exits.str.startswith("south").sum()
     assert passed["camp"] == (exits == "south 100").sum()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shared", [True, False])
+def test_exits_along_one_wall_draw_no_one_who_is_only_passing(monkeypatch, shared):
+    exits = [{"name": f"at {x}", "area": [x, 14, x + 14, 16]} for x in range(100, 560, 18)]
+    source = {"name": "all", "area": [0, 0, 8, 16], "per_min": [[0, 800], [400, 0]]}
+    scenario = {
+        "duration_s": 1500,
+        "profile": "hajj",
+        "site": {"walkable": box(0, 0, 580, 16).wkt, "cell_m": 0.25},
+        "exits": exits,
+        "sources": [source | {"to": {exit_["name"]: 1 / len(exits) for exit_ in exits}}],
+    }
+    maps = walked(scenario, monkeypatch, shared)[0].maps
+    assert maps.query("x > 10")["worst_minute_density_per_m2"].max() < 1.9  # the street itself has 1.2
