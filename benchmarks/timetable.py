@@ -15,24 +15,27 @@ HOUR_S, SLOT_S, STREETS = 3600, 10, 6
 DAY_S, CLOSED_S = 24 * HOUR_S, ((11.0 * HOUR_S, 16.0 * HOUR_S),)
 LANE_PER_MIN, STREET_PER_MIN, BRIDGE_PER_MIN = 200, (330, 370, 410, 450, 490, 530), 2300
 CASES = {
-    "like groups": {},
+    "one bridge, 20 camps within 5 minutes": {"camps": 20, "streets": False, "furthest_s": 300},
+    "one bridge, 200 camps within 5 minutes": {"streets": False, "furthest_s": 300},
+    "six streets and a bridge": {},
     "sizes from 120 to 250": {"least": 120},
     "windows of 5 hours each way": {"window_s": 5 * HOUR_S},
     "two streets to choose from": {"choices": 2},
 }
 
 
-def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1):
+def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1, streets=True, furthest_s=1500):
     """Return a day on which most would leave at about 08:00 or 18:00."""
     rng = np.random.default_rng(1)
     wishes_s = rng.normal(rng.choice([8, 18], groups) * HOUR_S, 1.5 * HOUR_S)
     wishes_s = np.clip(np.round(wishes_s / 60) * 60, 0, DAY_S - 60)
     ways = []
     for camp in range(camps):
-        lag = rng.integers(6, 150)
+        lag = rng.integers(6, furthest_s // SLOT_S)
         for street in (camp + np.arange(choices)) % STREETS:
             passed = np.array([1 + STREETS + camp, 1 + street, 0])
-            ways.append(Way(passed, np.array([1, lag, lag + 20 + 3 * street]), np.ones(3), CLOSED_S))
+            lags, kept = np.array([1, lag, lag + 20 + 3 * street]), [0, 1, 2] if streets else [0, 2]
+            ways.append(Way(passed[kept], lags[kept], np.ones(len(kept)), CLOSED_S))
     per_min = np.array([BRIDGE_PER_MIN, *STREET_PER_MIN, *[LANE_PER_MIN] * camps])
     return Problem(
         sizes=rng.integers(least, 251, groups),
@@ -44,7 +47,7 @@ def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1):
         ways=ways,
         slot_s=SLOT_S,
         room=np.repeat(per_min[:, None] * SLOT_S / 60, DAY_S // SLOT_S + 200, axis=1),
-        buffers=np.full(len(per_min), 250.0),
+        buffers=250 + per_min * np.array([30, *[27] * STREETS, *[0] * camps]) / 60,
     )
 
 

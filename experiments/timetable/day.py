@@ -48,6 +48,7 @@ class Day:
 
     def __init__(self, request: Request, survey: Survey) -> None:
         self.request, self.survey = replace(request, scenario=survey.scenario), survey
+        self._own_waypoints = {waypoint.name for waypoint in request.scenario.waypoints}
         self.sizes, self.stray_s = request.groups["size"].to_numpy(), request.punctuality_sd_s
         self.size, self.journeys_s = float(self.sizes.max()), survey.tracks.journeys_s
         self.bottlenecks = Bottlenecks(survey, self.size, self.stray_s)
@@ -125,7 +126,9 @@ class Day:
             journey_s=self.journeys_s.max(),
             punctuality_sd_s=stray_s,
         )
-        return Timetable(routes, times_s, scenario, stray_s)
+        visited = {name for source in scenario.sources for name in source.via} | self._own_waypoints
+        waypoints = tuple(waypoint for waypoint in scenario.waypoints if waypoint.name in visited)
+        return Timetable(routes, times_s, scenario.model_copy(update={"waypoints": waypoints}), stray_s)
 
     def free(self) -> Timetable:
         """Return everyone leaving when they like, by the way that they like."""

@@ -50,6 +50,7 @@ class Place:
     Attributes:
         per_min: A first guess at its capacity, and the most that it could have.
         closed: Periods in which nobody passes.
+        has_way_round: Whether the plan may have another way from one side of it to the other.
     """
 
     kind: str
@@ -58,6 +59,7 @@ class Place:
     shape: shapely.Geometry
     per_min: tuple[float, float] = (math.inf, math.inf)
     closed: tuple[tuple[float, float], ...] = ()
+    has_way_round: bool = False
 
     @property
     def width_m(self) -> float:
@@ -89,16 +91,22 @@ def places_of(scenario: Scenario, flows: Flows) -> list[Place]:
     floors, places = floors_of(scenario), []
     for name, floor in floors.items():
         if floor.flight:
-            places.append(_link(floor, flows))
+            places.append(_link(floor, flows, len(scenario.links) > 1))
             continue
         slow = [
             (as_area(zone.area), zone.speed_factor)
             for zone in scenario.zones
             if zone.level == name and zone.speed_factor < 1
         ]
+        walls = shapely.get_rings(shapely.get_parts(floor.area))
+        tree = shapely.STRtree(walls)
         for line in cross_sections(floor.area):
+            # A line whose ends are on one wall cuts its floor in two.
+            has_way_round = len(scenario.links) > 1 or len(set(tree.nearest(shapely.points(line.coords)))) > 1
             pace = min((factor for area, factor in slow if area.intersects(line.centroid)), default=1.0)
-            places.append(Place("street", "", name, line, _pair(pace * flows.through(line.length))))
+            places.append(
+                Place("street", "", name, line, _pair(pace * flows.through(line.length)), (), has_way_round)
+            )
     places += [_gate(gate, floors[gate.level], flows) for gate in scenario.gates]
     return [*places, *_areas(scenario, floors, flows)]
 
@@ -131,7 +139,7 @@ def cross_sections(area: shapely.Geometry) -> list[shapely.LineString]:
     return lines
 
 
-def _link(floor: Floor, flows: Flows) -> Place:
+def _link(floor: Floor, flows: Flows, has_others: bool) -> Place:
     assert floor.flight
     link = floor.flight.link
     level = flows.through(floor.flight.width_m) * (1 if link.kind == "ramp" else (ON_STEPS, 1))
@@ -140,7 +148,9 @@ def _link(floor: Floor, flows: Flows) -> Place:
         if link.kind == "ramp"
         else np.minimum(level, np.multiply(LINK_SHARES, of_link(floor.flight, "E").per_min))
     )
-    return Place(link.kind, link.name, link.name, as_line(link.from_.line), _pair(per_min), link.closed)
+    return Place(
+        link.kind, link.name, link.name, as_line(link.from_.line), _pair(per_min), link.closed, has_others
+    )
 
 
 def _gate(gate: Gate, floor: Floor, flows: Flows) -> Place:

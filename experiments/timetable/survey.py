@@ -11,6 +11,7 @@ from crowd.scenario.schema import Scenario
 from crowd.site.floors import floors_of
 from experiments.batch.jobs import floor_names
 from experiments.timetable import probes
+from experiments.timetable.detours import with_detours
 from experiments.timetable.passes import Tracks
 from experiments.timetable.places import Place, places_of
 from experiments.timetable.request import Request
@@ -45,13 +46,16 @@ def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
     """Probe the site. Whole groups walk every route if `allowance_s` of CPU time pays for that."""
     scenario, free = request.scenario, free_routes(request)
     options = {party: to_each_exit(route, scenario) for party, route in free.items()}
+    places = places_of(scenario, probes.flows_at_limit(request, runner))
+    if any(place.has_way_round for place in places):
+        people = request.groups.groupby(["source", "to"])["size"].sum().to_dict()
+        scenario, options = with_detours(scenario, options, people, places, runner)
     end_s = np.array([scenario.duration_s])
     others = [own_route(source) for source in scenario.sources if expected_by(source, end_s[0], end_s)[0]]
     routes = list(
         dict.fromkeys([*(route for own in options.values() for route in own), *free.values(), *others])
     )
     tracks = _scouted(scenario, routes, runner)
-    places = places_of(scenario, probes.flows_at_limit(request, runner))
     numbers = {route: number for number, route in enumerate(routes)}
     sizes: dict[int, int] = {}
     for party, size in zip(parties_of(request), request.groups["size"], strict=True):

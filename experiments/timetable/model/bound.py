@@ -9,9 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.timetable.model.fluid import Plan
-from experiments.timetable.model.problem import Problem, Way
-
-SWEEPS = 2
+from experiments.timetable.model.problem import Problem
 
 
 def lower_bound(problem: Problem, plan: Plan) -> float:
@@ -21,10 +19,9 @@ def lower_bound(problem: Problem, plan: Plan) -> float:
     close, and every group would make for the dip. So they are first fitted to what groups would pay.
     """
     prices = plan.prices.copy()
-    for sweep in range(SWEEPS):
-        _fit(problem, prices, _bids(problem, prices, plan.cell_s if sweep == 0 else problem.slot_s))
+    _fit(problem, prices, _bids(problem, plan.worths_s))
     totals = [dict.fromkeys(ways, 0.0) for ways in problem.choices]
-    tolls = [_tolls(problem, way, prices) for way in problem.ways]
+    tolls = problem.tolls(prices)
     for group, count, times_s in _options(problem):
         for way, own_s in times_s.items():
             costs = np.abs(own_s - problem.preferred_s[group]) + tolls[way][problem.slots_of(own_s)]
@@ -45,29 +42,15 @@ def _options(problem: Problem) -> Iterator[tuple[int, int, dict[int, np.ndarray]
         )
 
 
-def _tolls(problem: Problem, way: Way, prices: np.ndarray) -> np.ndarray:
-    """Return what a person pays on a way, by the slot of release."""
-    tolls = np.zeros(problem.slots)
-    for at, lag, share in way.passes:
-        tolls += share * prices[at, lag : lag + problem.slots]
-    return tolls
-
-
-def _bids(problem: Problem, prices: np.ndarray, cell_s: int) -> np.ndarray:
-    """Return by way and slot the highest toll at which some group would do as well as at a cell's centre."""
-    bids, per_cell = np.zeros((len(problem.ways), problem.slots)), cell_s // problem.slot_s
-    tolls = [_tolls(problem, way, prices) for way in problem.ways]
+def _bids(problem: Problem, worths_s: np.ndarray) -> np.ndarray:
+    """Return by way and slot the highest toll at which some group would do as well as in the fluid."""
+    bids = np.zeros((len(problem.ways), problem.slots))
     for group, _, times_s in _options(problem):
-        slots = {way: problem.slots_of(own_s) for way, own_s in times_s.items()}
-        moves_s = {way: np.abs(own_s - problem.preferred_s[group]) for way, own_s in times_s.items()}
-        costs = np.concatenate([moves_s[way] + tolls[way][slots[way]] for way in slots])
-        is_central = np.concatenate(list(slots.values())) % per_cell == per_cell // 2
-        # A move of less than a cell is finer than the fluid can tell.
-        worth = min(
-            costs[is_central].min(initial=np.inf), costs[np.concatenate(list(moves_s.values())).argmin()]
-        )
-        for way, own in slots.items():
-            bids[way, own] = np.maximum(bids[way, own], worth - moves_s[way])
+        for way, own_s in times_s.items():
+            slots = problem.slots_of(own_s)
+            bids[way, slots] = np.maximum(
+                bids[way, slots], worths_s[group] - np.abs(own_s - problem.preferred_s[group])
+            )
     return bids
 
 
@@ -78,12 +61,10 @@ def _fit(problem: Problem, prices: np.ndarray, bids: np.ndarray) -> None:
     for number, way in enumerate(problem.ways):
         if way.passes:
             at, lag, share = max(way.passes, key=lambda each: dearness[each[0]] * each[2])
-            prices[at, lag : lag + slots] += (
-                np.maximum(bids[number] - _tolls(problem, way, prices), 0) / share
-            )
+            prices[at, lag : lag + slots] += np.maximum(bids[number] - way.tolls(prices, slots), 0) / share
         for at in set(way.bottlenecks.tolist()):
             users.setdefault(at, []).append(number)
-    over = np.array([_tolls(problem, way, prices) for way in problem.ways]) - bids
+    over = problem.tolls(prices) - bids
     for at in sorted(users, key=lambda at: dearness[at]):
         cut = prices[at].copy()
         passes = {

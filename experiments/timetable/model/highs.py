@@ -7,6 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
+# On these programs, presolve and the heuristics take several times as long as they save.
+SETTINGS = {
+    "output_flag": False,
+    "presolve": "off",
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+}
+
 
 class Found(NamedTuple):
     """The columns' values, the rows' duals of a linear program, and the bound of a mixed-integer one."""
@@ -59,7 +72,7 @@ class Program:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
             model.integrality_ = [kinds[int(whole)] for whole in columns[3]]
         solver = highspy.Highs()
-        for name, value in ({"output_flag": False} | options).items():
+        for name, value in (SETTINGS | options).items():
             solver.setOptionValue(name, value)
         solver.passModel(model)
         solver.run()

@@ -8,6 +8,7 @@ from experiments.timetable.model.highs import Program
 from experiments.timetable.model.problem import ROUNDING, Problem, backlog
 
 UNPLACED = -1
+MOST_COUNTED = 8
 
 
 class Offer(NamedTuple):
@@ -117,6 +118,7 @@ class Board:
             rows = program.backlogs(room / unit, (np.maximum(most[first : last + 1], 0) + ROUNDING) / unit)
             for slots, columns, people in own:
                 program.put(rows[slots - first], columns, people / unit)
+            _count_groups(program, own, first, len(room), room.max(), problem.buffers[at])
 
     def _load(self, groups: np.ndarray, sign: int) -> None:
         ways = self.ways[groups]
@@ -131,3 +133,31 @@ class Board:
             later = np.append(backlog(excess[::-1])[-2::-1], 0)
             self._known[at] = np.append(0, backlog(excess)[:-1]), self.problem.buffers[at] - later
         return self._known[at]
+
+
+def _count_groups(
+    program: Program,
+    passes: list[tuple[np.ndarray, np.ndarray, float]],
+    first: int,
+    slots: int,
+    room: float,
+    buffer: float,
+) -> None:
+    """Add what follows from groups being whole: only so many can pass within each span of slots.
+
+    Without these rows, a fraction of every group would jump the queue, and the bound would be far too low.
+    """
+    largest = max(people for *_, people in passes)
+    counted = [each for each in passes if each[2] > largest / 2]
+    least = min(people for *_, people in counted)
+    so_far, steps = program.columns(np.zeros(slots + 1)), program.rows(np.zeros(slots), 0)
+    program.put(steps, so_far[1:], -1)
+    program.put(steps, so_far[:-1], 1)
+    for own, columns, _ in counted:
+        program.put(steps[own - first], columns, 1)
+    for count in range(1, MOST_COUNTED + 1):
+        too_many = (count + 1) * least - buffer - 2 * ROUNDING
+        if (span := min(int(too_many / max(room, ROUNDING)), slots)) >= 1:
+            rows = program.rows(-np.inf, np.full(slots + 1 - span, count))
+            program.put(rows, so_far[span:], 1)
+            program.put(rows, so_far[:-span], -1)

@@ -38,6 +38,13 @@ class Way:
         """The bottleneck, lag and share of each pass."""
         return list(zip(self.bottlenecks.tolist(), self.lags.tolist(), self.shares.tolist(), strict=True))
 
+    def tolls(self, prices: np.ndarray, slots: int) -> np.ndarray:
+        """Return what a person pays, by the slot of release, given prices by bottleneck and slot."""
+        tolls = np.zeros(slots)
+        for at, lag, share in self.passes:
+            tolls += share * prices[at, lag : lag + slots]
+        return tolls
+
     def reopening_s(self, times_s: np.ndarray) -> np.ndarray:
         """Return the first open time from each time on."""
         for from_s, until_s in sorted(self.closed_s):
@@ -79,12 +86,26 @@ class Problem:
         return int(self.latest_s.max() // self.slot_s) + 1
 
     @cached_property
-    def longest_queue_s(self) -> float:
-        """How long all bottlenecks together would take over everyone, each on their slowest way."""
-        per_s = np.maximum(self.room.mean(axis=1) / self.slot_s, ROUNDING)
-        each_s = [np.sum(way.shares / per_s[way.bottlenecks]) for way in self.ways]
-        slowest_s = np.array([max(each_s[way] for way in ways) for ways in self.choices])
-        return float(self.sizes @ slowest_s[self.camps])
+    def closed_s(self) -> np.ndarray:
+        """The periods in which every way is closed, as rows."""
+        return np.reshape(sorted(set.intersection(*(set(way.closed_s) for way in self.ways))), (-1, 2))
+
+    @cached_property
+    def horizon_s(self) -> tuple[float, float]:
+        """The times outside which no release is worth having, since every queue would be over by then."""
+        first_s, last_s = self.earliest_s.min(), self.latest_s.max()
+        if np.ptp(self.room, axis=1).any():  # others' demand may leave no room for hours
+            return first_s, last_s
+        turns_s = self.slot_s * (self.sizes.max() / np.maximum(self.room[:, 0], ROUNDING) + 1)
+        each_s = [np.sum(turns_s[way.bottlenecks]) for way in self.ways]
+        queue_s = np.array([max(each_s[way] for way in ways) for ways in self.choices])[self.camps].sum()
+        lag_s = self.slot_s * (max(way.lags.max(initial=0) for way in self.ways) + 1)
+        closed_s = max(sum(until_s - from_s for from_s, until_s in way.closed_s) for way in self.ways)
+        wished_s, reach_s = (
+            np.clip(self.preferred_s, self.earliest_s, self.latest_s),
+            queue_s + lag_s + closed_s,
+        )
+        return max(first_s, wished_s.min() - reach_s), min(last_s, wished_s.max() + reach_s)
 
     @cached_property
     def unhindered(self) -> tuple[np.ndarray, np.ndarray]:
@@ -127,6 +148,10 @@ class Problem:
             way, own = self.ways[number], ways == number
             slots = self.slots_of(times_s[own])[:, None] + way.lags
             np.add.at(loads, (way.bottlenecks, slots), people[own, None] * way.shares)
+
+    def tolls(self, prices: np.ndarray) -> np.ndarray:
+        """Return every way's tolls."""
+        return np.array([way.tolls(prices, self.slots) for way in self.ways])
 
     def fits(self, loads: np.ndarray) -> bool:
         """Tell whether every backlog stays within its buffer."""

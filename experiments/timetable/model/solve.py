@@ -10,7 +10,7 @@ from experiments.timetable.model.placing import Board, Offer
 from experiments.timetable.model.problem import Problem, ShortfallError, Solution
 from experiments.timetable.model.rounding import rounded
 
-WHOLE_GROUPS, WHOLE_COLUMNS, WHOLE_NODES = 16, 4000, 2000  # the most for one program
+WHOLE_GROUPS, WHOLE_COLUMNS, WHOLE_NODES = 8, 12_000, 1000  # the most for one program
 
 
 def solve(problem: Problem) -> Solution:
@@ -40,12 +40,13 @@ def _whole(problem: Problem, known_cost: float) -> Solution | None:
     """Solve a small day as one program. No group is moved so far that it alone would cost `known_cost`."""
     if len(problem.sizes) > WHOLE_GROUPS:
         return None
-    offers = []
+    offers, (first_s, last_s) = [], problem.horizon_s
     for kind in range(problem.kinds.max() + 1):
         groups = np.flatnonzero(problem.kinds == kind)
         wish_s, within_s = problem.preferred_s[groups[0]], known_cost / problem.sizes[groups[0]]
         for way in problem.choices[problem.camps[groups[0]]]:
             times_s = problem.times_s(groups[0], way, wish_s, within_s + problem.slot_s)
+            times_s = times_s[(times_s >= first_s) & (times_s <= last_s)]
             detour = fluid.DETOUR_COST * problem.ways[way].detour_s
             offers.append(Offer(groups, way, times_s, np.abs(times_s - wish_s) + detour))
     if sum(len(offer.times_s) for offer in offers) > WHOLE_COLUMNS:
