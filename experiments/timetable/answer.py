@@ -19,7 +19,7 @@ class Answer:
         releases: The request's groups, in their order, with `release_s`, the chosen `to` and `via`, and
             `journey_s`, which is how long the walk takes on an empty site.
         scenario: Runs the timetable, with the stated punctuality.
-        bottlenecks: Those with most to do first: `bottleneck` (its name), `kind`, `x`, `y`, `level`,
+        bottlenecks: The fullest first: `bottleneck` (its name), `kind`, `x`, `y`, `level`,
             `width_m` (NaN for an area), `capacity_per_min` at the density limit, `planned_per_min` (that less
             the margin for punctuality), the modelled `peak_per_min` and `free_peak_per_min`, and the day's
             `people`.

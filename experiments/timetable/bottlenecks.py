@@ -19,6 +19,7 @@ QUEUE_M = 12.0  # a crowd this near a bottleneck may be its queue
 PATCH_M, MOST_PATCHES = 6.0, 400
 SETTLED = 1.08  # the ratio of a rate that broke the limit to one that kept it
 WIDER = 1.04
+LEAST_PART = 0.1
 TIGHTER, LOOSER = (0.6, 0.93), (1.08, 1.35)  # the range of one step
 
 
@@ -30,6 +31,7 @@ class Bottleneck:
         passes: Those of the first place.
         rate: What is planned for now.
         most: What it could carry if nobody strayed.
+        others: The part of the rate that the site's own demand usually takes.
         kept: The last rate with which the limit was kept.
         broke: The lowest rate with which it was broken here.
         excess: The density then, as a multiple of the limit.
@@ -40,6 +42,7 @@ class Bottleneck:
     passes: pd.DataFrame
     rate: float
     most: float
+    others: float = 0.0
     kept: float = 0.0
     broke: float = np.inf
     excess: float = 0.0
@@ -53,44 +56,50 @@ class Bottleneck:
     @property
     def is_settled(self) -> bool:
         """Whether the rates that keep and break the limit are too near to look between."""
-        return self.kept < self.broke < SETTLED * self.kept
+        return self.kept < self.broke < self.scaled(self.kept, SETTLED)
+
+    def scaled(self, rate: float, factor: float) -> float:
+        """Return a rate with the groups' part of it multiplied."""
+        return rate + (factor - 1) * max(rate - self.others, LEAST_PART * rate)
 
     def tighten(self, used: float, excess: float) -> None:
         """Lower the rate, after `used` gave a density of `excess` times the limit."""
         self.broke, self.excess, self.breaches = min(self.rate, used), excess, self.breaches + 1
         if 0 < self.kept < self.broke:
-            self.rate = float(np.sqrt(self.kept * self.broke))
+            self.rate = (self.kept + self.broke) / 2
         else:
             self.kept = 0.0
-            self.rate = self.broke * float(np.clip(0.95**self.breaches / excess, *TIGHTER))
-
-    def keep(self) -> None:
-        """Note that the present rate kept the limit."""
-        self.kept, self.breaches = self.rate, 0
+            self.rate = self.scaled(self.broke, float(np.clip(0.95**self.breaches / excess, *TIGHTER)))
 
     def loosen(self, excess: float, most_share: float) -> bool:
         """Raise a rate that kept the limit, and tell whether there was room to."""
-        if self.is_settled or self.most * most_share < 1.04 * self.rate:
+        self.kept, self.breaches = self.rate, 0
+        if self.is_settled or self.most * most_share < WIDER * self.rate:
             return False
-        step = np.clip(1 / max(excess, 0.1), *LOOSER)
-        self.rate = float(min(self.rate * step, np.sqrt(self.rate * self.broke), self.most * most_share))
+        higher = self.scaled(self.rate, float(np.clip(1 / max(excess, 0.1), *LOOSER)))
+        self.rate = min(higher, (self.rate + self.broke) / 2, self.most * most_share)
         return True
 
     def widen(self, short_share: float) -> bool:
         """Raise a rate that leaves out a share of its people, unless that is known not to help."""
-        wanted = self.rate / max(1 - short_share, 0.01)
-        top = min(self.most, self.broke / WIDER)
-        if wanted > top or self.rate * 1.01 > top:
+        factor, top = (
+            1 / max(1 - short_share, 0.01),
+            min(self.most, self.scaled(min(self.broke, 1e9), 1 / WIDER)),
+        )
+        if self.scaled(self.rate, max(factor, 1.01)) > top:
             return False
-        self.rate = min(max(wanted * 1.01, self.rate * WIDER), top)
+        self.rate = min(self.scaled(self.rate, max(1.01 * factor, WIDER)), top)
         return True
 
 
 class Bottlenecks(list[Bottleneck]):
-    """Every set of places that some route passes, whether or not it binds."""
+    """Every set of places that some route passes, whether or not it binds.
 
-    def __init__(self, survey: Survey, size: float, stray_s: float) -> None:
-        self._survey = survey
+    `others_per_min` has the site's own usual demand by route.
+    """
+
+    def __init__(self, survey: Survey, size: float, stray_s: float, others_per_min: np.ndarray) -> None:
+        self._survey, self._others_per_min = survey, others_per_min
         alike: dict[bytes, list[tuple[Place, pd.DataFrame, float]]] = {}
         for number, passes in survey.passes.groupby("place"):
             place = survey.places[number]
@@ -103,9 +112,12 @@ class Bottlenecks(list[Bottleneck]):
         for members in alike.values():
             members.sort(key=lambda member: round(member[2]))
             _, passes, per_min = members[0]
-            rate = float(margin.planned_per_min(np.array(per_min), size, stray_s))
+            others = self._others(passes)
+            rate = min(others, per_min) + float(
+                margin.planned_per_min(np.array(max(per_min - others, 0)), size, stray_s)
+            )
             places = [member[0] for member in members]
-            self.append(Bottleneck(places, passes, rate, min(place.per_min[1] for place in places)))
+            self.append(Bottleneck(places, passes, rate, min(place.per_min[1] for place in places), others))
 
     @property
     def rates(self) -> np.ndarray:
@@ -144,7 +156,7 @@ class Bottlenecks(list[Bottleneck]):
             if not (near := list(dict.fromkeys(owners[away_m < QUEUE_M].tolist()))):
                 place = spot(x, y, level)
                 if len(passes := self._survey.tracks.passes([place])):
-                    self.append(Bottleneck([place], passes, np.inf, np.inf))
+                    self.append(Bottleneck([place], passes, np.inf, np.inf, self._others(passes)))
                     owners, shapes, levels = self._members()
                     near = [len(self) - 1]
                 else:  # no probe went there, so it is the overflow of whatever is nearest
@@ -163,6 +175,9 @@ class Bottlenecks(list[Bottleneck]):
             .to_numpy()[shapely.contains_xy(around, squares["x"], squares["y"])]
             .max(initial=0)
         )
+
+    def _others(self, passes: pd.DataFrame) -> float:
+        return float(passes["share"] @ self._others_per_min[passes["route"]])
 
     def _members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         members = [

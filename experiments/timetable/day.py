@@ -51,7 +51,12 @@ class Day:
         self._own_waypoints = {waypoint.name for waypoint in request.scenario.waypoints}
         self.sizes, self.stray_s = request.groups["size"].to_numpy(), request.punctuality_sd_s
         self.size, self.journeys_s = float(self.sizes.max()), survey.tracks.journeys_s
-        self.bottlenecks = Bottlenecks(survey, self.size, self.stray_s)
+        self.bottlenecks = Bottlenecks(
+            survey,
+            self.size,
+            self.stray_s,
+            np.median(self._own_demand(60, math.ceil(request.scenario.duration_s / 60)), axis=1),
+        )
         parties = {party: number for number, party in enumerate(survey.options)}
         self._camps = np.array([parties[party] for party in parties_of(request)])
         duration_s = request.scenario.duration_s
@@ -68,8 +73,9 @@ class Day:
             duration_s * max(len(self.sizes), 20 * len(self._people), 2000) / MOST_GROUP_SLOTS,
         )
         self.slot_s = max(slot_s for slot_s in SLOTS_S if slot_s <= max(finest_s, SLOTS_S[0]))
-        self.slots = int(duration_s + survey.tracks.rows[:, 2].max()) // self.slot_s + 3
-        self._own = self._own_demand()
+        self._longest = int(2 * survey.tracks.rows[:, 2].max()) // self.slot_s + 1
+        self.slots = int(duration_s) // self.slot_s + self._longest + 2
+        self._own = self._own_demand(self.slot_s, self.slots)
         self._closed_s = self._closures()
         self.has_own_demand = bool(self._own.any())
 
@@ -79,10 +85,8 @@ class Day:
 
     def capacity_per_min(self, each: Bottleneck) -> float:
         """Return what a bottleneck's planned rate stands for, with the margin for punctuality."""
-        return max(
-            min(float(margin.capacity_per_min(np.array(each.rate), self.size, self.stray_s)), each.most),
-            each.rate,
-        )
+        groups = margin.capacity_per_min(np.array(max(each.rate - each.others, 0)), self.size, self.stray_s)
+        return max(min(float(groups) + min(each.others, each.rate), each.most), each.rate)
 
     def passing(self, number: int) -> float:
         """Return how many people may have to pass a bottleneck in the day."""
@@ -187,15 +191,21 @@ class Day:
         return high if low else 0.0
 
     def _passes(self, each: Bottleneck) -> list[tuple[int, int, float]]:
-        routes, lags_s, shares = (each.passes[key].to_numpy() for key in ("route", "lag_s", "share"))
-        return list(
-            zip(
-                routes.tolist(),
-                np.rint(lags_s / self.slot_s).astype(int).tolist(),
-                shares.tolist(),
-                strict=True,
-            )
-        )
+        """Return the route, lag and share of each pass.
+
+        A group is back an odd number of turns after it went by, so that it falls between two that are going.
+        The real time is not known more closely, and any other would waste part of every turn.
+        """
+        passes, turn_s, before_s = [], 60 * self.size / each.rate, (0.0, 0.0)
+        for route, real_s, share in zip(
+            *(each.passes[key].tolist() for key in ("route", "lag_s", "share")), strict=True
+        ):
+            lag_s = real_s
+            if passes and passes[-1][0] == route and 0 < turn_s < real_s - before_s[0]:
+                lag_s = before_s[1] + turn_s * (2 * ((real_s - before_s[0]) // (2 * turn_s)) + 1)
+            passes.append((route, min(round(lag_s / self.slot_s), self._longest), share))
+            before_s = real_s, lag_s
+        return passes
 
     def _room(self, each: Bottleneck, rate: float) -> np.ndarray:
         others = (
@@ -216,11 +226,11 @@ class Day:
             alone = max(alone, before[2])
         walked_s = min(WALK_SHARE * (each.passes["lag_s"].mean() - SHORT_WALK_S), MOST_WALK_S)
         vague_s = STRAY_SHARE * self.stray_s + max(walked_s, SHORT_TURN_S - 60 * self.size / rate, 0)
-        return alone + rate * vague_s / 60
+        return alone + rate * (vague_s + 2 * self.slot_s * each.passes["route"].duplicated().any()) / 60
 
-    def _own_demand(self) -> np.ndarray:
-        scenario, people = self.request.scenario, np.zeros((len(self._people), self.slots))
-        ends_s = (np.arange(self.slots) + 1) * self.slot_s - 1e-6
+    def _own_demand(self, slot_s: int, slots: int) -> np.ndarray:
+        scenario, people = self.request.scenario, np.zeros((len(self.survey.routes), slots))
+        ends_s = (np.arange(slots) + 1) * slot_s - 1e-6
         for source in scenario.sources:
             if (come := expected_by(source, scenario.duration_s, ends_s))[-1]:
                 people[self.survey.routes[own_route(source)]] += np.diff(come, prepend=0)

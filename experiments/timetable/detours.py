@@ -115,16 +115,14 @@ class _Scouting:
         return self._middle(passes[passes["place"].isin(alike)])
 
     def routes_over(self, number: int) -> list[int]:
-        """Return the routes that pass a place."""
+        """Return the routes of which some pass a place."""
         passes = self._passes
-        return (
-            passes["route"][(passes["place"] == number) & (passes["share"] >= MOST_SHARE)].unique().tolist()
-        )
+        return passes["route"][passes["place"] == number].unique().tolist()
 
     def narrowest(self, route: int, before: "_Scouting", shut: int) -> int | None:
         """Return the tightest place that is new to a route. The other side of a pillar is none."""
         own, old = (each._passes[each._passes["route"] == route] for each in (self, before))
-        own = own[~own["place"].isin(old["place"]) & (own["share"] >= MOST_SHARE)]
+        own = own[~own["place"].isin(old["place"][old["share"] >= MOST_SHARE]) & (own["share"] >= MOST_SHARE)]
         was = self._places[shut]
         is_apart = [
             place.level != was.level or place.shape.distance(was.shape) > APART_M

@@ -14,7 +14,7 @@ from experiments.timetable.answer import FREE, TIMETABLE, Answer, checks, keeps_
 from experiments.timetable.day import Day, Timetable
 from experiments.timetable.trials import EFFORTS, Trial, Trials
 
-MOST_LISTED, MOST_NAMED = 30, 3
+MOST_LISTED, MOST_NAMED = 400, 3
 INTERVAL_S = 60
 BOTTLENECKS = (
     "bottleneck",
@@ -46,6 +46,14 @@ class Found:
     moved_s: float
     bound_s: float
     is_hindered: bool
+
+    @classmethod
+    def of(cls, day: Day, timetable: Timetable, bound: float = 0.0) -> "Found":
+        """Describe a timetable at the day's present rates, given a bound in person-seconds."""
+        (problem, held), people = day.problem(), day.sizes.sum()
+        cost, unhindered = problem.cost(timetable.times_s), problem.cost(problem.unhindered[1])
+        bound = min(max(bound, unhindered * (len({way.closed_s for way in problem.ways}) == 1)), cost)
+        return cls(timetable, day.bottlenecks.rates, held, cost / people, bound / people, cost > unhindered)
 
 
 def cannot_fit(day: Day, short: dict[int, float]) -> InputError:
@@ -107,8 +115,13 @@ def _tables(day: Day, found: Found) -> tuple[pd.DataFrame, pd.DataFrame]:
             (name, at.kind, *at.centre, at.level, at.width_m, *rates, round(day.load(each, plans[0]).sum()))
         )
     table = pd.DataFrame(rows, columns=list(BOTTLENECKS))
-    # The minutes of work that the day gives it: a camp's gate is as full as a bridge, but only briefly.
-    order = np.argsort(-(table["people"] / table["planned_per_min"]).to_numpy(dtype=float), kind="stable")
+    # Full places come first, and of those the ones that camps share, by their minutes of work.
+    camps = np.array([route.camp for route in day.survey.routes])
+    is_own = [len(set(camps[day.bottlenecks[number].passes["route"]])) == 1 for number in found.held]
+    minutes = (table["people"] / table["planned_per_min"]).to_numpy(dtype=float)
+    order = np.lexsort(
+        (-minutes, np.array(is_own, dtype=np.bool_), table["peak_per_min"] < table["planned_per_min"] / 2)
+    )
     table = table.iloc[order[:MOST_LISTED]].reset_index(drop=True)
     lines = [
         (name, INTERVAL_S * interval, *flows)
@@ -156,28 +169,21 @@ def _on_moves(day: Day, found: Found) -> str:
     if not moved:
         return "Every group leaves at its preferred time."
     gap = 1 - found.bound_s / found.moved_s
-    best = (
-        "is the least possible"
-        if gap < 1e-9
-        else f"is within {math.ceil(1000 * gap) / 10:g}% of the solver's bound"
+    opening = (
+        f"{moved:,} of {len(day.sizes):,} groups are moved, by {span(found.moved_s)} a person on average."
     )
+    if gap < 1e-9:
+        return f"{opening} With the capacities found, no timetable moves them less."
     return (
-        f"{moved:,} of {len(day.sizes):,} groups are moved. The mean move, {span(found.moved_s)} a person, "
-        f"{best} for the capacities found."
+        f"{opening} With the capacities found, the solver's bound shows that no timetable saves more than "
+        f"{span(math.ceil(found.moved_s - found.bound_s))} of that: a gap of {math.ceil(1000 * gap) / 10:g}%."
     )
 
 
 def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
-    whole = (
-        "The whole day on every seed needs an effort of about "
-        f"{math.ceil(trials.whole_s * EFFORTS[0].runs / 60):,} CPU minutes."
-    )
-    if not check:
-        yield (
-            f"One run of the busiest time needs an effort of about {math.ceil(trials.least_s / 60):,} CPU "
-            f"minutes. {whole}"
-        )
-    elif not check.is_whole:
+    if check and check.is_whole:
+        return
+    if check:
         scenario = day.request.scenario
         periods = " and ".join(
             f"{moment(scenario, from_s)} to {moment(scenario, until_s)}"
@@ -185,8 +191,18 @@ def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
         )
         yield (
             f"The check simulated only the busiest time, from {periods}. The rest of the day is only "
-            f"modelled. {whole}"
+            "modelled."
         )
+    else:
+        yield f"One run of the busiest time needs an effort of {_minutes(trials.least_s)}."
+    yield (
+        "The whole day on every seed needs an effort of "
+        f"{_minutes(trials.whole_s * EFFORTS[0].runs + trials.solving_s(EFFORTS[0]))}."
+    )
+
+
+def _minutes(cpu_s: float) -> str:
+    return f"about {math.ceil(cpu_s / 60):,} CPU minute{'s' * (cpu_s > 60)}"
 
 
 def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from calibration.workers import open_pool
 from crowd.errors import InputError
 from experiments.batch.store import open_store
-from experiments.timetable.answer import Answer
+from experiments.timetable.answer import Answer, keeps_limit
 from experiments.timetable.day import Day
 from experiments.timetable.findings import Found, answer_of, cannot_fit
 from experiments.timetable.model.problem import ShortfallError
@@ -59,7 +59,10 @@ def find_timetable(
 class _Search:
     def __init__(self, day: Day, runner: Runner, effort_s: float) -> None:
         self._day, self._runner, self._limit = day, runner, day.request.density_per_m2
+        # No spacing gives less than one group alone does, so the aim lies above that.
+        self._aim = max(AIM * self._limit, (day.survey.alone_per_m2 + 2 * self._limit) / 3)
         self._round, self._obstacle = 0, ""
+        self._refusal: InputError | None = None
         self._first = self._solve()
         self._trials = Trials(day, runner, self._first.timetable, effort_s)
 
@@ -72,10 +75,16 @@ class _Search:
         check = None
         for attempt in range(CHECKS if trials.effort.check else 0):
             check = trials.check(found.timetable, self._round)
-            is_last = attempt == CHECKS - 1 or not trials.effort.rounds or self._obstacle
-            if check.worst.max() <= self._limit or is_last or not (tighter := self._tightened(found, check)):
+            is_last = attempt == CHECKS - 1 or not trials.effort.rounds or self._obstacle or self._refusal
+            if check.worst.max() <= self._limit or is_last:
+                break
+            for each in day.bottlenecks:
+                each.kept = 0.0  # the check has shown otherwise
+            if not (tighter := self._tightened(found, check)):
                 break
             found, self._round = tighter, self._round + 1
+        if self._refusal and not keeps_limit(trials.runs):
+            raise self._refusal
         if check:
             trials.worsen(found.timetable, self._round)
         return answer_of(day, found, trials, check, free, self._obstacle)
@@ -85,48 +94,54 @@ class _Search:
         day = self._day
         timetable = day.timetable(*day.problem()[0].unhindered)
         self._round += 1
-        if self._trials.search(timetable, self._round).worst.max() > AIM * self._limit:
+        if self._trials.search(timetable, self._round).worst.max() > self._aim:
             return None
         leaving = day.leaving(timetable, own=False)
-        for each in day.bottlenecks:
-            each.rate = max(each.rate, 1.01 * day.rate_used(each, leaving))
-        return self._solve()
+        for _ in range(2):  # a way back's lag follows the rate
+            for each in day.bottlenecks:
+                each.rate = max(each.rate, 1.01 * day.rate_used(each, leaving))
+        return Found.of(day, timetable)
 
     def _corrected(self, found: Found) -> Found:
         """Return the best timetable that kept the limit, a little tightened, or else the last."""
-        best, bottlenecks = None, self._day.bottlenecks
+        best = None
         while self._round < self._trials.effort.rounds:
             self._round += 1
             trial = self._trials.search(found.timetable, self._round)
-            if trial.worst.max() <= AIM * self._limit:
+            if is_kept := trial.worst.max() <= self._aim:
                 best = found, trial
-                following = self._loosened(found, trial)
-            else:
-                following = self._tightened(found, trial)
-            if not following:
+                if self._round == self._trials.effort.rounds:
+                    break
+            if not (following := self._loosened(found, trial) if is_kept else self._tightened(found, trial)):
                 break
             found = following
         if not best:
             return found
-        self._obstacle, (found, trial) = "", best
-        is_close = self._day.stray_s > 0 or not trial.is_whole or trial.worst.max() > AIM**2 * self._limit
-        for each, rate in zip(bottlenecks, found.rates, strict=False):
-            is_near_edge = is_close or each.excess > CLIFF or rate > PARTLY_SEEN * each.most
-            each.rate, each.kept = rate * (BACK_OFF if is_near_edge else 1), 0.0
+        self._obstacle, self._refusal = "", None
+        return self._backed_off(*best)
+
+    def _backed_off(self, found: Found, trial: Trial) -> Found:
+        """Return to a timetable that kept the limit, with a margin wherever other seeds might not."""
+        day, is_changed = self._day, False
+        is_close = day.stray_s > 0 or not trial.is_whole or trial.worst.max() > AIM * self._aim
+        for each, rate in zip(day.bottlenecks, found.rates, strict=False):
+            each.rate = rate
+            if found.is_hindered and (is_close or each.excess > CLIFF or rate > PARTLY_SEEN * each.most):
+                each.rate, is_changed = each.scaled(rate, BACK_OFF), True
         try:
-            return self._solve(may_widen=False) if found.moved_s else found
+            return self._solve(may_widen=False) if is_changed else found
         except InputError:  # the day has no room for that margin
             return found
 
     def _loosened(self, found: Found, trial: Trial) -> Found | None:
-        day, leaving, changed = self._day, self._day.leaving(found.timetable, own=False), False
+        """Raise the rate of each bottleneck that is full. None if none can be."""
+        day, leaving, is_changed = self._day, self._day.leaving(found.timetable, own=False), False
         for number in found.held if found.is_hindered else ():
             each = day.bottlenecks[number]
-            if day.rate_used(each, leaving) >= FULL * each.rate:
-                each.keep()
+            if day.rate_used(each, leaving) >= each.scaled(each.rate, FULL):
                 excess = day.bottlenecks.density_near(number, trial.squares) / self._limit
-                changed |= each.loosen(excess, 1 if self._trials.is_whole else PARTLY_SEEN)
-        return self._solve() if changed else None
+                is_changed |= each.loosen(excess, 1 if self._trials.is_whole else PARTLY_SEEN)
+        return self._solve() if is_changed else None
 
     def _tightened(self, found: Found, trial: Trial) -> Found | None:
         """Lower the rate of the fullest bottleneck at each dense patch. None if that cannot help."""
@@ -134,14 +149,19 @@ class _Search:
         if day.has_own_demand and densest(own := self._trials.without_groups(trial.windows))[0] > self._limit:
             self._obstacle = f"The scenario's own demand, with no groups, reaches {described(own)}."
             return None
-        leaving, used, blamed = day.leaving(found.timetable, own=False), {}, {}
-        for density, near in bottlenecks.patches(trial.squares, AIM * self._limit):
-            for number in set(near) - used.keys():
-                used[number] = day.rate_used(bottlenecks[number], leaving)
-            if not blamed.keys() & near:
-                fullest = max(near, key=lambda number: used[number] / min(bottlenecks[number].rate, 1e9))
-                blamed[fullest] = density
-        if not (blamed := {number: density for number, density in blamed.items() if used[number]}):
+        leaving = day.leaving(found.timetable, own=False)
+        used: dict[int, float] = {}
+        blamed: dict[int, float] = {}
+        for density, near in bottlenecks.patches(trial.squares, self._aim):
+            used |= {
+                number: day.rate_used(bottlenecks[number], leaving) for number in near if number not in used
+            }
+            fullest = max(
+                near, key=lambda number: (round(used[number] / bottlenecks[number].rate, 1), number in blamed)
+            )
+            if used[fullest]:
+                blamed.setdefault(fullest, density)
+        if not blamed:
             self._obstacle = f"Spacing the groups further would not lower {described(trial.squares)}."
             return None
         for number, density in blamed.items():
@@ -150,10 +170,8 @@ class _Search:
             return None
         try:
             return self._solve()
-        except InputError:
-            if self._trials.runs.query("plan == 'timetable'").groupby("round")["kept"].mean().max() < 0.9:
-                raise
-            self._obstacle = "The day has no room for a tighter timetable."
+        except InputError as refusal:  # which stands, unless the check finds this timetable good enough
+            self._refusal = refusal
             return None
 
     def _solve(self, may_widen: bool = True) -> Found:
@@ -164,25 +182,12 @@ class _Search:
             problem, held = day.problem()
             try:
                 solution = solve(problem)
+                return Found.of(day, day.timetable(solution.ways, solution.times_s), solution.bound)
             except ShortfallError as error:
-                short = {
-                    number: people for number, people in zip(held, error.people, strict=True) if people >= 1
-                }
-                refusal = refusal or cannot_fit(day, short)
-                if not (
-                    may_widen
-                    and sum(
-                        [
-                            day.bottlenecks[number].widen(people / day.passing(number))
-                            for number, people in short.items()
-                        ]
-                    )
-                ):
-                    raise refusal from None
-                continue
-            people, cost = day.sizes.sum(), problem.cost(solution.times_s)
-            timetable = day.timetable(solution.ways, solution.times_s)
-            is_hindered = cost > problem.cost(problem.unhindered[1])
-            return Found(
-                timetable, day.bottlenecks.rates, held, cost / people, solution.bound / people, is_hindered
-            )
+                short = {at: people for at, people in zip(held, error.people, strict=True) if people >= 1}
+            refusal = refusal or cannot_fit(day, short)
+            widened = [
+                at for at in short if may_widen and day.bottlenecks[at].widen(short[at] / day.passing(at))
+            ]
+            if not widened:
+                raise refusal

@@ -1,6 +1,7 @@
 """Measures a site for the model: which places each route passes, how soon, and what they carry."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from crowd.control.roster import expected_by
 from crowd.errors import InputError
 from crowd.scenario.schema import Scenario
 from crowd.site.floors import floors_of
-from experiments.batch.jobs import floor_names
+from experiments.batch.jobs import Outcome, floor_names
 from experiments.timetable import probes
 from experiments.timetable.detours import with_detours
 from experiments.timetable.passes import Tracks
@@ -30,6 +31,7 @@ class Survey:
         options: The routes that each party may be given, the quickest first.
         passes: As `Tracks.passes` gives them.
         whole_groups: On how many routes a whole group was simulated alone. Scouts walked the others.
+        alone_per_m2: The highest density that one of those reached.
     """
 
     scenario: Scenario
@@ -40,6 +42,7 @@ class Survey:
     passes: pd.DataFrame
     area_m2: float
     whole_groups: int
+    alone_per_m2: float
 
 
 def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
@@ -66,13 +69,13 @@ def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
     outcomes = runner.run(
         "Walking single groups", (probes.one_group(scenario, routes[n], sizes[n]) for n in walked)
     )
-    streets, too_dense = Streets(scenario), {}
-    rows = [tracks.rows[~np.isin(tracks.rows[:, 0], walked)]]
-    for number, outcome in zip(walked, outcomes, strict=True):
-        rows.append(outcome.tracks + np.eye(outcome.tracks.shape[1])[0] * number)
-        if densest(squares := streets.worst([outcome]))[0] > request.density_per_m2:
-            too_dense[number] = described(squares)
-    tracks, usable = Tracks(np.concatenate(rows), floor_names(scenario)), {}
+    streets = Streets(scenario)
+    squares = {number: streets.worst([outcome]) for number, outcome in zip(walked, outcomes, strict=True)}
+    alone = {number: densest(own)[0] for number, own in squares.items()}
+    too_dense = {
+        number: described(squares[number]) for number in walked if alone[number] > request.density_per_m2
+    }
+    tracks, usable = _with_groups(tracks, dict(zip(walked, outcomes, strict=True)), floor_names(scenario)), {}
     for party, own in options.items():
         ordered = sorted((numbers[route] for route in own), key=lambda number: tracks.journeys_s[number])
         usable[party] = [number for number in ordered if number not in too_dense]
@@ -84,7 +87,34 @@ def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
                 "the "
                 "limit, make the groups smaller, or widen the way there."
             )
-    return Survey(scenario, numbers, usable, places, tracks, tracks.passes(places), area_m2, len(walked))
+    kept, passes = alone.keys() - too_dense.keys(), tracks.passes(places)
+    places = _as_passed(places, passes, {number: sizes[number] for number in kept})
+    densest_alone = max((alone[number] for number in kept), default=0.0)
+    return Survey(scenario, numbers, usable, places, tracks, passes, area_m2, len(walked), densest_alone)
+
+
+def _with_groups(scouts: Tracks, groups: dict[int, Outcome], floors: list[str]) -> Tracks:
+    """Put whole groups' tracks in place of the scouts', and delay the other scouts as much as groups were."""
+    rows = np.concatenate([np.insert(own.tracks[:, 1:], 0, number, axis=1) for number, own in groups.items()])
+    tracks = Tracks(np.concatenate([rows, scouts.rows[~np.isin(scouts.rows[:, 0], list(groups))]]), floors)
+    later = tracks.rows.copy()
+    later[len(rows) :, 2] += max(np.mean((tracks.journeys_s - scouts.journeys_s)[list(groups)]), 0)
+    return Tracks(later, floors)
+
+
+def _as_passed(places: list[Place], passes: pd.DataFrame, sizes: dict[int, int]) -> list[Place]:
+    """Raise the guess at a door, and its like, if a group streamed through for a minute within the limit."""
+    seen: dict[tuple[str, int], float] = {}
+    for row in passes[passes["route"].isin(list(sizes))].to_dict("records"):
+        place, passing_s = places[row["place"]], math.sqrt(12) * row["spread_s"]
+        if passing_s >= 60 and place.kind in ("street", "camp"):
+            key = place.kind, round(place.per_min[0])
+            seen[key] = max(seen.get(key, 0), 60 * row["share"] * sizes[row["route"]] / passing_s)
+    return [
+        replace(place, per_min=(max(place.per_min[0], 0.9 * flow), max(place.per_min[1], 1.1 * flow)))
+        for place in places
+        for flow in [seen.get((place.kind, round(min(place.per_min[0], 1e9))), 0)]
+    ]
 
 
 def _scouted(scenario: Scenario, routes: list[Route], runner: Runner) -> Tracks:

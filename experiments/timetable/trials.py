@@ -30,8 +30,9 @@ COLUMNS = (
     "left",
 )
 FIRST_SEARCH_SEED = 1000  # checks count up from 1
-SCREENED, SCREENED_SOURCES = 300, 12_000  # seeds, and seeds times sources
+SCREENED, SCREENED_SOURCES = 100, 12_000  # seeds, and seeds times sources
 BUSY_S = 600
+SOLVING_S = 0.005  # for each group
 WORSE = ((1.5, 60.0), (2.0, 120.0), (3.0, 300.0))  # times the stated stray, and at least so many seconds
 
 
@@ -89,8 +90,10 @@ class Trials:
         traffic = self._traffic(leaving)
         self.whole_s = traffic.cpu_s(traffic.whole())
         self.least_s = min(traffic.cpu_s(traffic.busiest(self._strain(leaving), 0)), self.whole_s)
-        self.effort = next(effort for effort in EFFORTS if effort.runs * self.least_s <= effort_s)
-        self._each_s = effort_s / max(self.effort.runs, 1)
+        self.effort = next(
+            effort for effort in EFFORTS if effort.runs * self.least_s + self.solving_s(effort) <= effort_s
+        )
+        self._each_s = (effort_s - self.solving_s(self.effort)) / max(self.effort.runs, 1)
         self.is_whole = self.whole_s <= self._each_s
         if self.is_whole:  # and so it stays, though a tighter timetable takes longer
             self._each_s = np.inf
@@ -99,6 +102,10 @@ class Trials:
     def runs(self) -> pd.DataFrame:
         """As the Answer has them."""
         return pd.DataFrame(self._rows, columns=list(COLUMNS)).astype({"kept": bool})
+
+    def solving_s(self, effort: Effort) -> float:
+        """Return about how much of the effort goes on solving again."""
+        return effort.rounds * len(self._day.sizes) * SOLVING_S
 
     def search(self, timetable: Timetable, round_: int) -> Trial:
         """Simulate the search's seeds. If groups stray, those are the few of many that bunch them most."""

@@ -68,7 +68,7 @@ SITES = {
         },
     ),
     "gate-and-ramp": (
-        2.5,
+        3.0,
         {
             "profile": "hajj",
             "site": {"corridor": {"length_m": 50, "width_m": 12}},
@@ -113,7 +113,7 @@ SITES = {
 def request_for(name, stray_min=0.0, groups=12):
     """Return a day on which all groups would leave within four minutes."""
     limit, tables = SITES[name]
-    length_s = 1500 + 3600 * stray_min
+    length_s = 2400 + 3600 * stray_min
     scenario = load_scenario({"name": name, "duration_s": length_s, **tables})
     camps = [source.name for source in scenario.sources if not source.per_min]
     table = pd.DataFrame(

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.timetable.model.fluid import Plan
-from experiments.timetable.model.problem import Problem
+from experiments.timetable.model.problem import ROUNDING, Problem
+
+SPIKE_SLOTS = 4  # a rise in price also costs the buffer once, and lasts about this long
 
 
 def lower_bound(problem: Problem, plan: Plan) -> float:
@@ -19,7 +21,8 @@ def lower_bound(problem: Problem, plan: Plan) -> float:
     close, and every group would make for the dip. So they are first fitted to what groups would pay.
     """
     prices = plan.prices.copy()
-    _fit(problem, prices, _bids(problem, plan.worths_s))
+    _raise(problem, prices, bids := _bids(problem, plan.worths_s))
+    _lower(problem, prices, bids)
     totals = [dict.fromkeys(ways, 0.0) for ways in problem.choices]
     tolls = problem.tolls(prices)
     for group, count, times_s in _options(problem):
@@ -54,14 +57,28 @@ def _bids(problem: Problem, worths_s: np.ndarray) -> np.ndarray:
     return bids
 
 
-def _fit(problem: Problem, prices: np.ndarray, bids: np.ndarray) -> None:
-    """Raise prices until each way's tolls meet its bids, and then lower them as far as they still do."""
+def _raise(problem: Problem, prices: np.ndarray, bids: np.ndarray) -> None:
+    """Raise prices until each way's tolls meet its bids, wherever that serves most ways for least room."""
+    slots, (total, most) = problem.slots, np.zeros((2, *prices.shape))
+    for way, lack in zip(problem.ways, np.maximum(bids - problem.tolls(prices), 0), strict=True):
+        for at, lag, share in way.passes:
+            total[at, lag : lag + slots] += lack
+            most[at, lag : lag + slots] = np.maximum(most[at, lag : lag + slots], lack / share)
+    served = total / np.maximum(most * (problem.room + problem.buffers[:, None] / SPIKE_SLOTS), ROUNDING)
+    for way, own in zip(problem.ways, bids, strict=True):
+        if way.passes:
+            best = np.argmax([served[at, lag : lag + slots] for at, lag, _ in way.passes], axis=0)
+            lack = np.maximum(own - way.tolls(prices, slots), 0)
+            np.add.at(
+                prices, (way.bottlenecks[best], way.lags[best] + np.arange(slots)), lack / way.shares[best]
+            )
+
+
+def _lower(problem: Problem, prices: np.ndarray, bids: np.ndarray) -> None:
+    """Lower prices as far as each way's tolls still meet its bids."""
     dearness, slots = prices.sum(axis=1), problem.slots
     users: dict[int, list[int]] = {}
     for number, way in enumerate(problem.ways):
-        if way.passes:
-            at, lag, share = max(way.passes, key=lambda each: dearness[each[0]] * each[2])
-            prices[at, lag : lag + slots] += np.maximum(bids[number] - way.tolls(prices, slots), 0) / share
         for at in set(way.bottlenecks.tolist()):
             users.setdefault(at, []).append(number)
     over = problem.tolls(prices) - bids

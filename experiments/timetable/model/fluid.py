@@ -89,7 +89,7 @@ def plan(problem: Problem) -> Plan:
 
 
 def _worths_s(problem: Problem, fluid: "_Fluid", duals: np.ndarray) -> np.ndarray:
-    """A stream's duals are what it would pay to leave in each cell. Where it does leave, they are the tolls."""
+    """A stream's duals are what it would pay to leave in each cell: the tolls, wherever it does leave."""
     worths_s, edges_s = np.empty(len(problem.sizes)), fluid.leaving * problem.slot_s
     centres_s = _centres(edges_s)
     for stream, rows in zip(fluid.streams, fluid.balances, strict=True):

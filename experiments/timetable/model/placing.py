@@ -77,7 +77,7 @@ class Board:
             for offer in offers
         ]
         self._place_each_once(program, offers, taken)
-        self._keep_within_room(program, offers, taken, unit)
+        self._keep_within_room(program, offers, taken, unit, is_whole=bool(np.all(self.ways == UNPLACED)))
         if not (found := program.solve(**options)):
             return None
         for offer, columns in zip(offers, taken, strict=True):
@@ -100,7 +100,7 @@ class Board:
             program.put(row, columns, 1)
 
     def _keep_within_room(
-        self, program: Program, offers: list[Offer], taken: list[np.ndarray], unit: float
+        self, program: Program, offers: list[Offer], taken: list[np.ndarray], unit: float, is_whole: bool
     ) -> None:
         problem = self.problem
         passes: dict[int, list[tuple[np.ndarray, np.ndarray, float]]] = {}
@@ -118,7 +118,8 @@ class Board:
             rows = program.backlogs(room / unit, (np.maximum(most[first : last + 1], 0) + ROUNDING) / unit)
             for slots, columns, people in own:
                 program.put(rows[slots - first], columns, people / unit)
-            _count_groups(program, own, first, len(room), room.max(), problem.buffers[at])
+            if is_whole:
+                _count_groups(program, own, first, len(room), room.max(), problem.buffers[at])
 
     def _load(self, groups: np.ndarray, sign: int) -> None:
         ways = self.ways[groups]

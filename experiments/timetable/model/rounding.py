@@ -7,8 +7,8 @@ from experiments.timetable.model.placing import UNPLACED, Board, Offer
 from experiments.timetable.model.problem import Problem, ShortfallError
 from experiments.timetable.model.turns import turns_s
 
-NEIGHBOURS = (6, 16)  # how many are lifted, in turn, to make room for a group that is left over
-OFFERED_SLOTS = 80
+NEIGHBOURS = (3, 8)  # how many are lifted, in turn, to make room for a group that is left over
+OFFERED_SLOTS = 40
 MENDING = {"mip_rel_gap": 0.2, "mip_max_nodes": 20}
 MOST_MENDED = 100
 TRIES, TRIED_GROUPS = (1, 15), 4000
@@ -60,7 +60,7 @@ def rounded(problem: Problem, plan: Plan) -> Board:
 
 
 def _senses(problem: Problem, tolls: np.ndarray, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the open period of each time, and -1 if that period's end is dearer than its start, or else 1."""
+    """Return each time's open period, and -1 if that period's end is dearer than its start, or else 1."""
     edges = problem.slots_of(
         np.array([problem.earliest_s.min(), *problem.closed_s.ravel(), problem.latest_s.max() + 1])
     )
