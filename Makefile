@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CROWD := $(BIN)/crowd
 
-.PHONY: demo test test-long lint ways verify validate hajj places capacity verdicts profiles bench mina checking-env
+.PHONY: demo test test-long lint ways verify validate hajj places capacity verdicts timetable profiles bench mina checking-env
 
 demo: $(VENV)/.base
 	$(CROWD) run khalid --out out/khalid
@@ -46,6 +46,10 @@ capacity: $(VENV)/.base
 
 verdicts: $(VENV)/.base
 	$(BIN)/python benchmarks/verdicts.py
+
+timetable: $(VENV)/.extra-test
+	$(BIN)/python benchmarks/timetable.py
+	$(BIN)/python -m tests.timetable.study
 
 profiles: $(VENV)/.base
 	for fit in makkah hajj "lab --starts 1" dense; do \

@@ -20,6 +20,7 @@ PATCH_M, MOST_PATCHES = 6.0, 400
 SETTLED = 1.08  # the ratio of a rate that broke the limit to one that kept it
 WIDER = 1.04
 LEAST_PART = 0.1
+IN_VAIN = 0.6
 TIGHTER, LOOSER = (0.6, 0.93), (1.08, 1.35)  # the range of one step
 
 
@@ -100,6 +101,7 @@ class Bottlenecks(list[Bottleneck]):
 
     def __init__(self, survey: Survey, size: float, stray_s: float, others_per_min: np.ndarray) -> None:
         self._survey, self._others_per_min = survey, others_per_min
+        self._members: list[tuple[int, shapely.Geometry, str, float]] = []
         alike: dict[bytes, list[tuple[Place, pd.DataFrame, float]]] = {}
         for number, passes in survey.passes.groupby("place"):
             place = survey.places[number]
@@ -117,7 +119,7 @@ class Bottlenecks(list[Bottleneck]):
                 margin.planned_per_min(np.array(max(per_min - others, 0)), size, stray_s)
             )
             places = [member[0] for member in members]
-            self.append(Bottleneck(places, passes, rate, min(place.per_min[1] for place in places), others))
+            self._add(Bottleneck(places, passes, rate, min(place.per_min[1] for place in places), others))
 
     @property
     def rates(self) -> np.ndarray:
@@ -133,7 +135,8 @@ class Bottlenecks(list[Bottleneck]):
             np.maximum.at(largest[number], routes, own)
             np.add.at(counts[number], routes, 1)
         shares[:, people == 0] = 0
-        minutes, kept = shares @ people, []
+        minutes = shares @ people
+        kept: list[int] = []
         for number in np.argsort(-minutes, kind="stable")[: np.count_nonzero(minutes)]:
             theirs = np.where(counts[kept] == counts[number], shares[kept], largest[kept])
             if self[number].excess or not (shares[number] <= theirs * LIKE_RATE).all(axis=1).any():
@@ -150,19 +153,34 @@ class Bottlenecks(list[Bottleneck]):
             [],
         )
         hot = hot[~(hot[["x", "y"]] // PATCH_M).assign(level=hot["level"]).duplicated()][:MOST_PATCHES]
-        owners, shapes, levels = self._members()
         for x, y, level, density in hot.itertuples(index=False):
-            away_m = shapely.distance(shapes, shapely.Point(x, y)) + (levels != level) * QUEUE_M / 2
-            if not (near := list(dict.fromkeys(owners[away_m < QUEUE_M].tolist()))):
-                place = spot(x, y, level)
-                if len(passes := self._survey.tracks.passes([place])):
-                    self.append(Bottleneck([place], passes, np.inf, np.inf, self._others(passes)))
-                    owners, shapes, levels = self._members()
-                    near = [len(self) - 1]
-                else:  # no probe went there, so it is the overflow of whatever is nearest
-                    near = list(dict.fromkeys(owners[away_m < away_m.min() + QUEUE_M].tolist()))
-            found.append((density, near))
+            away_m = self._away_m(x, y, level)
+            if away_m.min(initial=np.inf) > 0 and len(
+                passes := self._survey.tracks.passes([place := spot(x, y, level)])
+            ):
+                self._add(Bottleneck([place], passes, np.inf, np.inf, self._others(passes)))
+                away_m = self._away_m(x, y, level)
+            # Where no probe went, a patch is the overflow of whatever is nearest.
+            found.append((density, np.flatnonzero(away_m <= away_m.min(initial=np.inf)).tolist()))
         return found
+
+    def blamed(self, patches: list[tuple[float, list[int]]], used: dict[int, float]) -> dict[int, float]:
+        """Return the fullest bottleneck at each patch, given the rates used, with the highest density there.
+
+        One that has been tightened in vain gives way to its neighbours. A door is not blamed for the crowd in
+        the street outside it.
+        """
+
+        def suspicion(at: int) -> tuple[float, float]:
+            return round(used[at] / self[at].rate * IN_VAIN ** max(self[at].breaches - 1, 0), 1), used[at]
+
+        suspects = [(density, max(near, key=suspicion), near) for density, near in patches if near]
+        fullest = {at for _, at, _ in suspects}
+        return {
+            at: density
+            for density, at, near in reversed(suspects)
+            if used[at] and not any(used[other] > 2 * used[at] for other in fullest.intersection(near))
+        }
 
     def density_near(self, number: int, squares: pd.DataFrame) -> float:
         """Return the highest density within a queue's length of a bottleneck."""
@@ -179,9 +197,15 @@ class Bottlenecks(list[Bottleneck]):
     def _others(self, passes: pd.DataFrame) -> float:
         return float(passes["share"] @ self._others_per_min[passes["route"]])
 
-    def _members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        members = [
-            (number, place.shape, place.level) for number, each in enumerate(self) for place in each.places
-        ]
-        owners, shapes, levels = (np.array(column) for column in zip(*members, strict=True))
-        return owners, shapes, levels
+    def _away_m(self, x: float, y: float, level: str) -> np.ndarray:
+        """Return how far a point is beyond the reach of each bottleneck's queue, or 0."""
+        owners, shapes, levels, reach_m = map(np.array, zip(*self._members, strict=True))
+        away_m, nearest_m = shapely.distance(shapes, shapely.Point(x, y)), np.full(len(self), np.inf)
+        np.minimum.at(nearest_m, owners, np.maximum(away_m - reach_m / (1 + (levels != level)), 0))
+        return nearest_m
+
+    def _add(self, each: Bottleneck) -> None:
+        for place in each.places:
+            across_m = np.sqrt(place.shape.area) or place.width_m
+            self._members.append((len(self), place.shape, place.level, min(2 * across_m + 1, QUEUE_M)))
+        self.append(each)

@@ -196,7 +196,8 @@ class Day:
         A group is back an odd number of turns after it went by, so that it falls between two that are going.
         The real time is not known more closely, and any other would waste part of every turn.
         """
-        passes, turn_s, before_s = [], 60 * self.size / each.rate, (0.0, 0.0)
+        passes: list[tuple[int, int, float]] = []
+        turn_s, before_s = 60 * self.size / each.rate, (0.0, 0.0)
         for route, real_s, share in zip(
             *(each.passes[key].tolist() for key in ("route", "lag_s", "share")), strict=True
         ):

@@ -170,7 +170,10 @@ def _shut(scenario: Scenario, places: list[Place]) -> Scenario:
 
 
 def _waypoints(scenario: Scenario, places: dict[int, Place]) -> dict[int, Waypoint]:
-    taken, waypoints = {item.name for item in (*scenario.waypoints, *scenario.circuits)}, {}
+    taken, waypoints = (
+        {stop.name for stop in scenario.waypoints} | {ring.name for ring in scenario.circuits},
+        {},
+    )
     for number, place in places.items():
         name = f"the {place.label}"[:190]
         while name in taken:

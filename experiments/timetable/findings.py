@@ -101,7 +101,8 @@ def answer_of(
 
 
 def _tables(day: Day, found: Found) -> tuple[pd.DataFrame, pd.DataFrame]:
-    plans, rows, loads = [day.leaving(found.timetable), day.leaving(day.free())], [], {}
+    plans, loads = [day.leaving(found.timetable), day.leaving(day.free())], {}
+    rows: list[tuple[object, ...]] = []
     per_interval = INTERVAL_S // day.slot_s
     for each in (day.bottlenecks[number] for number in found.held):
         by_slot = np.array([day.flow_per_min(each, leaving, day.stray_s) for leaving in plans])
@@ -202,7 +203,7 @@ def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
 
 
 def _minutes(cpu_s: float) -> str:
-    return f"about {math.ceil(cpu_s / 60):,} CPU minute{'s' * (cpu_s > 60)}"
+    return f"about {math.ceil(cpu_s / 60):,} CPU minute{'s' if cpu_s > 60 else ''}"
 
 
 def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:

@@ -9,7 +9,7 @@ from experiments.timetable.places import Place
 
 STRIDE_M = 4.0  # further than anyone walks between two points of a track
 JOSTLE_S = 8  # crossings closer together than this are one, or cancel out
-LEAST_SHARE = 0.15
+LEAST_SHARE, ALL_SHARE = 0.15, 0.9  # a track may end, or cut a corner, between two of its points
 PAST_END_M = 0.05
 
 
@@ -58,7 +58,8 @@ class Tracks:
             share=("lag_s", "size"),
             sense=("sense", "mean"),
         )
-        passes["share"] = passes["share"] / self.people[passes["route"]]
+        shares = passes["share"] / self.people[passes["route"]]
+        passes["share"] = shares.mask(shares > ALL_SHARE, 1.0)
         return passes[passes["share"] >= LEAST_SHARE].drop(columns="turn").fillna({"spread_s": 0.0})
 
     def _events(self, place: Place) -> tuple[np.ndarray, np.ndarray]:

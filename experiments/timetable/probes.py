@@ -59,7 +59,8 @@ def one_group(scenario: Scenario, route: Route, size: int) -> Job:
 
 def _probe(scenario: Scenario, routes: list[Route], size: int, duration_s: float) -> Scenario:
     """Whatever closes only for a time is open."""
-    camps, sources, names = {source.name: source for source in scenario.sources}, [], set()
+    camps, names = {source.name: source for source in scenario.sources}, set()
+    sources: list[Source] = []
     for route in routes:
         name = route.camp if route.camp not in names else f"{route.camp} ({len(sources)})"
         names.add(name)

@@ -150,17 +150,11 @@ class _Search:
             self._obstacle = f"The scenario's own demand, with no groups, reaches {described(own)}."
             return None
         leaving = day.leaving(found.timetable, own=False)
-        used: dict[int, float] = {}
-        blamed: dict[int, float] = {}
-        for density, near in bottlenecks.patches(trial.squares, self._aim):
-            used |= {
-                number: day.rate_used(bottlenecks[number], leaving) for number in near if number not in used
-            }
-            fullest = max(
-                near, key=lambda number: (round(used[number] / bottlenecks[number].rate, 1), number in blamed)
-            )
-            if used[fullest]:
-                blamed.setdefault(fullest, density)
+        patches = bottlenecks.patches(trial.squares, self._aim)
+        used = {
+            at: day.rate_used(bottlenecks[at], leaving) for at in {at for _, near in patches for at in near}
+        }
+        blamed = bottlenecks.blamed(patches, used)
         if not blamed:
             self._obstacle = f"Spacing the groups further would not lower {described(trial.squares)}."
             return None

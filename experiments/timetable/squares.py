@@ -43,5 +43,5 @@ def densest(squares: pd.DataFrame) -> tuple[float, float, float, str]:
 
 def described(squares: pd.DataFrame) -> str:
     """Return the highest density and its place, for a message."""
-    density, *where = densest(squares)
-    return f"{density:.2f} /m² at {place(*where)}"
+    density, x, y, level = densest(squares)
+    return f"{density:.2f} /m² at {place(x, y, level)}"

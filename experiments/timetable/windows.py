@@ -70,6 +70,8 @@ class Traffic:
                 if half > 2 * (span[1] - span[0]):
                     break
             windows += [best] if best else []
+            if best != self._window(span, *span):
+                break
         return sorted(windows)
 
     def cpu_s(self, windows: list[Window]) -> float:

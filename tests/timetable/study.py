@@ -18,6 +18,7 @@ from experiments.timetable.request import Request
 from experiments.timetable.search import find_timetable
 from experiments.timetable.squares import Streets, densest
 
+CASES = "neck:0 calm-neck:0 neck:1 return:0 two-exits:0 gate-and-ramp:0 merge:0 two-streets:0 calm-neck:1"
 SEEDS = range(101, 111)
 NECK = "POLYGON ((0 0, 50 0, 50 3.5, 70 3.5, 70 8.5, 50 8.5, 50 12, 0 12, 0 0))"
 COMB = (
@@ -46,7 +47,7 @@ SITES = {
     "neck": (2.5, neck("hajj")),
     "calm-neck": (2.2, neck("makkah")),
     "merge": (
-        2.0,
+        2.5,
         {
             "profile": "hajj",
             "site": {"walkable": COMB},
@@ -99,7 +100,7 @@ SITES = {
         },
     ),
     "two-streets": (
-        2.5,
+        3.0,
         {
             "profile": "hajj",
             "site": {"walkable": BLOCK},
@@ -132,28 +133,29 @@ def request_for(name, stray_min=0.0, groups=12):
 
 
 def main():
-    cases = sys.argv[1:] or [f"{name}:{stray}" for name in SITES for stray in (0, 2)]
-    print(
-        "| Site | Stray, min | Limit | Kept | Worst | Free | Bottleneck | Peak /min | Rounds | Gap | "
-        "Search, s |"
-    )
-    for name, stray in (case.split(":") for case in cases):
+    print("| Site | Stray, min | Limit | Kept | Worst | Free | Planned /min | Peak /min | Search, s |")
+    for name, stray in (case.split(":") for case in sys.argv[1:] or CASES.split()):
         request, start_s = request_for(name, float(stray)), time.perf_counter()
         with tempfile.TemporaryDirectory() as out:
             answer = find_timetable(request, out)
-        spent_s, streets = time.perf_counter() - start_s, Streets(request.scenario)
+        spent_s, streets, limit = (
+            time.perf_counter() - start_s,
+            Streets(request.scenario),
+            request.density_per_m2,
+        )
         with open_pool() as pool:
             jobs = [Job(answer.scenario.model_copy(update={"seed": seed})) for seed in SEEDS]
-            worst = np.array(
-                [densest(streets.worst([outcome]))[0] for _, outcome in pool.map(simulate, jobs)]
-            )
-        top = answer.bottlenecks.iloc[0]
+            outcomes = [outcome for _, outcome in pool.map(simulate, jobs)]
+        worst = np.array([densest(streets.worst([outcome]))[0] for outcome in outcomes])
+        free = answer.checks(FREE)["worst_density_per_m2"].min()
+        planned, peak = (
+            answer.bottlenecks["planned_per_min"][0],
+            np.mean([own.carried_per_min for own in outcomes]),
+        )
+        kept = f"{np.sum(worst <= limit)} of {len(worst)} | {worst.max():.2f}"
         print(
-            f"| {name} | {stray} | {request.density_per_m2} | {np.sum(worst <= request.density_per_m2)} of "
-            f"{len(worst)} | "
-            f"{worst.max():.2f} | {answer.checks(FREE)['worst_density_per_m2'].min():.2f} | "
-            f"{top['bottleneck']} | "
-            f"{top['peak_per_min']:.0f} | {answer.runs['round'].max()} | {answer.gap:.1%} | {spent_s:.0f} |",
+            f"| {name} | {stray} | {limit} | {kept} | {free:.2f} | {planned:.0f} | {peak:.0f} | "
+            f"{spent_s:.0f} |",
             flush=True,
         )
 

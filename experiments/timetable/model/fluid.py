@@ -7,6 +7,7 @@ time, and the people who would like to have been.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -180,7 +181,7 @@ def _cells(problem: Problem, count: int, finer: int) -> tuple[int, np.ndarray, n
     closed = np.clip(np.ceil(problem.closed_s / problem.slot_s).astype(int), first, last)
     cell = max(math.ceil((last - first) / count), 1)
     step, reach = max(cell // finer, lag // (2 * finer), 1), max(lag, cell)
-    edges = [np.arange(first, last + lag, cell), closed.ravel(), [last, last + lag]]
+    edges: list[Any] = [np.arange(first, last + lag, cell), closed.ravel(), [last, last + lag]]
     near = np.arange(-(reach // step), reach // step + 1) * step
     for edge in [*closed.ravel()[:MOST_EDGES], *_hard_ends(problem)] if step < cell else ():
         edges[0] = edges[0][np.abs(edges[0] - edge) > reach]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
 # On these programs, presolve and the heuristics take several times as long as they save.
-SETTINGS = {
+SETTINGS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "mip_heuristic_effort": 0.0,

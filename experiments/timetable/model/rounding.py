@@ -39,7 +39,7 @@ def rounded(problem: Problem, plan: Plan) -> Board:
         order_s = np.minimum(senses * aims_s, senses * ends_s - 2 * guard_s * has_own_end) + senses * lags_s
         for group in np.lexsort((order_s, periods)):
             _put_near(board, group, ways[group], aims_s[group], 2 * guard_s[group])
-        for group in np.flatnonzero(board.ways == UNPLACED):
+        for group in np.flatnonzero(board.ways == UNPLACED).tolist():
             _put_near(board, group, ways[group], problem.preferred_s[group], np.inf)
         return board
 
@@ -113,7 +113,7 @@ def _make_room(board: Board, group: int, ways: np.ndarray, aim_s: float, count: 
 def _require_all(board: Board, ways: np.ndarray) -> None:
     problem = board.problem
     short = np.zeros(len(problem.buffers))
-    for group in np.flatnonzero(board.ways == UNPLACED):
+    for group in np.flatnonzero(board.ways == UNPLACED).tolist():
         spare = board.spare(group, ways[group], problem.times_s(group, ways[group]))
         short[problem.ways[ways[group]].bottlenecks[spare.mean(axis=1).argmin()]] += problem.sizes[group]
     if short.any():

@@ -35,8 +35,10 @@ def turns_s(problem: Problem, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
         family.append(number)
     slots, tolls = np.arange(problem.room.shape[1]), problem.tolls(plan.prices)
     for family in (family for dear, family in families.items() if dear):
-        passed = sum(
-            np.interp(slots - lags[plan.streams[own]].mean(), plan.edges, plan.gone[own]) for own in family
+        shifted = [slots - lags[plan.streams[own]].mean() for own in family]
+        passed = np.sum(
+            [np.interp(at, plan.edges, plan.gone[own]) for at, own in zip(shifted, family, strict=True)],
+            axis=0,
         )
         groups = np.concatenate([plan.streams[own] for own in family])
         groups = groups[np.argsort((targets + lags)[groups], kind="stable")]
