@@ -1,7 +1,7 @@
 """What the `mina` case study costs, with every camp sending groups at the peak rate for as long as it runs.
 
     python benchmarks/mina.py peak     # fills the valley, and then times an hour
-    python benchmarks/mina.py hours    # three hours, with the memory in use every ten minutes
+    python benchmarks/mina.py hours    # the same, and on to three hours, to show the memory in use
 
 Each ends with an estimate of the whole day. `--help` has the flags that shorten them.
 """
@@ -79,15 +79,15 @@ def estimate_day(wall_s: float, timed_s: int, passed: int, journey_s: int) -> st
     )
 
 
-def measure(lead_in_s: int, timed_s: int, every_s: int, threads: int) -> None:
+def measure(lead_in_s: int, timed_s: int, until_s: int, every_s: int, threads: int) -> None:
     """Run the valley, and print what the time after the lead-in showed and cost."""
     log = Log(every_s)
-    result = crowd.run(steady_peak(lead_in_s + timed_s), threads=threads, watchers=[log])
-    total_s, start, end = perf_counter() - log.started_s, log[lead_in_s], log[-1]
-    wall_s, timed = end.wall_s - start.wall_s, np.array(log[lead_in_s:-1])
-    _, _, inside, resident_gb = timed.T
+    result = crowd.run(steady_peak(max(lead_in_s + timed_s, until_s)), threads=threads, watchers=[log])
+    total_s, start, end = perf_counter() - log.started_s, log[lead_in_s], log[lead_in_s + timed_s]
+    wall_s, full = end.wall_s - start.wall_s, np.array(log[lead_in_s:])
+    inside, resident_gb = full[:timed_s, 2], full[:, 3]
     counts = result.observations
-    passed = int(counts["crossings"][counts["start_s"] >= lead_in_s].sum())
+    passed = int(counts["crossings"][counts["start_s"].between(lead_in_s, lead_in_s + timed_s, "left")].sum())
     peak_gb = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     )
@@ -97,9 +97,9 @@ def measure(lead_in_s: int, timed_s: int, every_s: int, threads: int) -> None:
         f"Passed the Jamarat: {passed:,}, or {passed * HOUR_S / timed_s:,.0f} an hour",
         f"On the site: {inside.mean():,.0f} on average, from {inside.min():,.0f} to {inside.max():,.0f}",
         f"Wall time: set-up {log[0].wall_s:.0f} s, lead-in {start.wall_s - log[0].wall_s:.0f} s, "
-        f"timed {wall_s:.0f} s ({end.cpu_s - start.cpu_s:.0f} s of CPU), result {total_s - end.wall_s:.0f} s",
+        f"timed {wall_s:.0f} s ({end.cpu_s - start.cpu_s:.0f} s of CPU), result {total_s - log[-1].wall_s:.0f} s",
         f"Million agent-steps a second: {inside.sum() / result.scenario.dt_s / wall_s / 1e6:.1f}",
-        f"Memory: {resident_gb.min():.2f} to {resident_gb.max():.2f} GB resident while timed, "
+        f"Memory: {resident_gb.min():.2f} to {resident_gb.max():.2f} GB resident after the lead-in, "
         f"and {peak_gb:.2f} GB at the peak of the whole run",
         f"Worst minute outside the camps: {densest(result)}",
         f"Stall: {'none' if stall_s is None else f'since {stall_s} s'}",
@@ -115,15 +115,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=("peak", "hours"))
     parser.add_argument("--lead-in", type=int, default=LEAD_IN_MIN, help="minutes before the timed ones")
-    parser.add_argument("--minutes", type=int, help="to time: 60 for peak, and the rest of 180 for hours")
+    parser.add_argument("--minutes", type=int, default=60, help="to time")
     parser.add_argument("--every", type=int, default=10, help="minutes between two lines of the log")
     parser.add_argument("--threads", type=int, default=2)
     flags = parser.parse_args()
-    usual = 60 if flags.part == "peak" else 180 - flags.lead_in
-    minutes = usual if flags.minutes is None else flags.minutes
-    if flags.lead_in < 0 or min(minutes, flags.every) < 1:
+    if flags.lead_in < 0 or min(flags.minutes, flags.every) < 1:
         parser.error("give a lead-in of 0 or more, and at least one minute to time and between lines")
-    measure(60 * flags.lead_in, 60 * minutes, 60 * flags.every, flags.threads)
+    until_s = 3 * HOUR_S * (flags.part == "hours")
+    measure(60 * flags.lead_in, 60 * flags.minutes, until_s, 60 * flags.every, flags.threads)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from crowd.spill import spilled
 from crowd.walking.walkers import Movement, Walkers
 from crowd.world import World
 
+ORDER_S = 5  # people stay near their neighbours in memory for this long
+
 
 class Population:
     """The roster, and the walkers that it feeds. A person's id is their row in the roster plus one."""
@@ -34,17 +36,18 @@ class Population:
 
     def release(self, movement: Movement) -> list[int]:
         """Book those who left during a second, and return their ids."""
-        leavers = movement.people.take(np.flatnonzero(movement.people.column("left_at")))
-        self.walkers.drop_leavers(movement.start_s)
+        left = self.walkers.drop_leavers(in_order=movement.start_s % ORDER_S == 0)
         self._are_rows_known = False
-        if leavers.size:
-            rows = leavers.column("id") - 1
-            self.roster["exited_s"][rows] = (
-                movement.start_s + leavers.column("left_at") / self.walkers.steps_per_s
-            )
-            self.roster["lost_s"][rows] = leavers.column("lost_s")
-            self.roster["exit"][rows] = self._exit_of_goal[leavers.column("goal")]
-            self.exited += leavers.size
+        if not len(left):
+            return []
+        leavers = movement.people.take(left)
+        rows = leavers.column("id") - 1
+        self.roster["exited_s"][rows] = (
+            movement.start_s + leavers.column("left_at") / self.walkers.steps_per_s
+        )
+        self.roster["lost_s"][rows] = leavers.column("lost_s")
+        self.roster["exit"][rows] = self._exit_of_goal[leavers.column("goal")]
+        self.exited += leavers.size
         return leavers.column("id").tolist()
 
     def has_cleared(self, time_s: int) -> bool:

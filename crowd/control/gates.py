@@ -105,6 +105,8 @@ class Gates(dict[str, Meter]):
 
     def operate(self, time_s: int, density_of: Callable[[str], float]) -> None:
         """Set every barrier for the coming second. Permits go to the served, or the nearest who approach."""
+        if not self.barriers:
+            return
         self.waits_s[:] = 0
         for number in self._closing:
             self.waits_s[number, 0] = self.barriers[number].reopens_in_s(time_s)

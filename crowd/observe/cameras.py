@@ -18,11 +18,13 @@ from crowd.site.raster import pack_shapes, polygons
 from crowd.spill import spilled
 from crowd.walking.crossing import MISSED, crossing_place, right_of, share_inside
 from crowd.walking.jit import inline, kernel
+from crowd.walking.lanes import WIDTH, load
 from crowd.walking.lookup import contains
 from crowd.walking.people import People, one
 from crowd.walking.seams import jump_in
-from crowd.walking.state import SHEET_PITCH_M, Shapes
+from crowd.walking.state import SHEET_PITCH_M, TRAIL_ROWS, Shapes
 from crowd.walking.walkers import Movement
+from crowd.walking.wholes import bits_of, lowest
 
 SECOND_M = 6.0  # nobody moves further in a second
 MAX_ROWS = 1_000_000
@@ -138,11 +140,14 @@ class Cameras(dict[str, Camera]):
 
 
 @inline
-def _is_in(box: np.ndarray, shifts: np.ndarray, x: float, y: float) -> bool:
-    is_in = False
-    for n in range(len(shifts)):
-        is_in |= box[0] <= x + shifts[n, 0] <= box[2] and box[1] <= y + shifts[n, 1] <= box[3]
-    return is_in
+def _in_view(trail: np.ndarray, i: int, box: np.ndarray, shifts: np.ndarray) -> int:
+    """Return a bit for each of a set of people who began or ended the second in a box."""
+    bits = 0
+    for row in (0, TRAIL_ROWS * (len(trail) - 1)):
+        for n in range(len(shifts)):
+            x, y = load(trail, row, i) + shifts[n, 0], load(trail, row + 1, i) + shifts[n, 1]
+            bits |= bits_of((x >= box[0]) & (x <= box[2]) & (y >= box[1]) & (y <= box[3]))
+    return bits
 
 
 @inline
@@ -201,23 +206,28 @@ def _tally(
         tallies[tally] = 0
     steps, length = len(trail) - 1, math.hypot(line[2] - line[0], line[3] - line[1])
     normal_x, normal_y = (line[3] - line[1]) / length, (line[0] - line[2]) / length
-    for i in range(people.size):
-        x, y = np.float64(trail[0, 0, i]), np.float64(trail[0, 1, i])
-        if not (_is_in(view, shifts, x, y) or _is_in(view, shifts, trail[steps, 0, i], trail[steps, 1, i])):
+    first, bits = -WIDTH, 0
+    while bits or first + WIDTH < people.size:
+        if not bits:
+            first += WIDTH
+            bits = _in_view(trail, first, view, shifts) & ((1 << min(people.size - first, WIDTH)) - 1)
             continue
+        i, bits = first + lowest(bits), bits & (bits - 1)
+        x, y = np.float64(trail[0, 0, i]), np.float64(trail[0, 1, i])
         person = one(people, i)
         last = person.left_at if person.left_at else steps
         for head_count, moment in ((HEADS_START, 0), (HEADS_MIDDLE, middle), (HEADS_END, steps)):
             if moment < last or not person.left_at:
                 tallies[head_count] += contains(area, AREA, trail[moment, 0, i], trail[moment, 1, i])
-        if not (period_m or counted[person.id]) and _passes_by(trail, i, view):
+        is_counted = counted[person.id]
+        if not (period_m or is_counted) and _passes_by(trail, i, view):
             continue
         sense = 1.0 if person.want_x * normal_x + person.want_y * normal_y >= 0 else -1.0
         person_steps = path_m = across_m = 0.0
         for moment in range(1, last + 1):
             x1, y1 = np.float64(trail[moment, 0, i]), np.float64(trail[moment, 1, i])
-            if counted[person.id] and _is_away_in_plan(line, shifts, x, y, period_m):
-                counted[person.id] = False
+            if is_counted and _is_away_in_plan(line, shifts, x, y, period_m):
+                is_counted = False
             jump_x, jump_y = jump_in(x1 - x), jump_in(y1 - y)
             if period_m:
                 jump_x = math.copysign(period_m, x1 - x) if abs(x1 - x) > period_m / 2 else 0.0
@@ -229,13 +239,15 @@ def _tally(
                 path_m += inside * math.sqrt(dx * dx + dy * dy)
                 across_m += inside * (dx * normal_x + dy * normal_y)
                 along = crossing_place(line, x0, y0, x0 + dx, y0 + dy)
-                if along == MISSED or counted[person.id]:
+                if along == MISSED or is_counted:
                     continue
                 if period_m or not (jump_x or jump_y) or _is_on_own_ground(area, line, along):
-                    counted[person.id] = True
+                    is_counted = True
                     way = BACK if right_of(line, x0, y0) >= 0 else FORWARD
                     tallies[2 * min(int(along * QUARTERS), QUARTERS - 1) + way] += 1
             x, y = x1, y1
+        if is_counted != counted[person.id]:
+            counted[person.id] = is_counted
         tallies[PERSON_S] += person_steps / steps
         tallies[PATH_M] += path_m
         tallies[ACROSS_M] += sense * across_m

@@ -1,6 +1,7 @@
 """Everything that looks at a run, and the Result that it adds up to."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ from crowd.result import Result
 from crowd.scenario.schema import Scenario
 from crowd.walking.jit import kernel
 from crowd.walking.people import People, one
+from crowd.walking.walkers import Movement
 from crowd.world import World
 
 if TYPE_CHECKING:
@@ -74,16 +76,7 @@ class Instruments:
         """Watch one second of walking, and note the state in which it ended."""
         self._last, time_s, people = second, second.time_s, second.people
         if second.movement:
-            self.cameras.record(second.movement)
-            if self._links:
-                self._links.record(second.movement)
-            if self._circuits:
-                self._circuits.record(second.movement)
-            if self._trajectories:
-                self._trajectories.record(second.movement, is_last=time_s >= self._scenario.duration_s)
-            if self._maps and (densities := self._maps.record(time_s, second.stayers)) is not None:
-                self._exposure.record(second.stayers.people.column("id"), densities)
-                self._jams.record(second, densities)
+            second.stayers.together([partial(self._sample, second), partial(self._follow, second.movement)])
         self._stalls.record(time_s, people, second.holding)
         self.queues.record(second)
         self._gate_waits.record(second)
@@ -96,6 +89,21 @@ class Instruments:
                 time_s,
                 People(people.table[:, : people.size].copy(), people.size),
             )
+
+    def _sample(self, second: Second) -> None:
+        if self._maps and (densities := self._maps.record(second.time_s, second.stayers)) is not None:
+            self._exposure.record(second.stayers.people.column("id"), densities)
+            self._jams.record(second, densities)
+
+    def _follow(self, movement: Movement) -> None:
+        """Watch every step. This reads nothing that a sample writes, so the two may run side by side."""
+        self.cameras.record(movement)
+        if self._links:
+            self._links.record(movement)
+        if self._circuits:
+            self._circuits.record(movement)
+        if self._trajectories:
+            self._trajectories.record(movement, is_last=movement.start_s + 1 >= self._scenario.duration_s)
 
     def ellipses(self, people: People) -> pd.DataFrame:
         """Return people as a table in the scenario's coordinates, in order of id."""

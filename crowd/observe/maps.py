@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -61,27 +62,34 @@ class Maps:
         people, rules = walkers.people, walkers.rules
         self.density_now = 0.0
         measures = np.empty((people.size, around.MEASURES), dtype=f32)
+        in_full = (time_s - 1) % FULL_SAMPLE_S == 0 or not self._person_s[1].any()
         if people.size:
             walkers.cells = self._coarse.cells  # these walkers are the instruments' own copy
             walkers.refresh(skin_m=0)
             walkers.publish()
-            in_full = (time_s - 1) % FULL_SAMPLE_S == 0 or not self._person_s[1].any()
             if in_full:
                 walkers.share(publish_velocities, walkers.cells, walkers.index)
             walkers.share(around.survey, rules, walkers.cells, walkers.index, in_full, measures)
-            if in_full:
-                measures[:, around.PRESSURE] *= measures[:, around.LOCAL_DENSITY] > PRESSURE_FROM_PER_M2
-                self.peak_pressure = max(self.peak_pressure, float(measures[:, around.PRESSURE].max()))
-            sums = (self._layers, self._person_s)
-            grading = (self._block_m2, self._sheets, self._limits)
-            densest = _add(people, walkers.index.cell[0], measures, in_full, *grading, *sums)
-            self.density_now = float(measures[densest, around.LOCAL_DENSITY])
-            if self.density_now > self.peak[0]:
-                where = self._layout.whereabouts(people.column("x")[densest], people.column("y")[densest])
-                self.peak = (self.density_now, time_s, *where)
+        cell_of = walkers.index.cell[0, : people.size].copy()
+        add = partial(self._add_sample, time_s, people, cell_of, measures, in_full)
+        walkers.together([add, partial(self._roll_minute, cell_of)])
         self._seconds += SAMPLE_S
-        self._roll_minute(walkers.index.cell[0][: people.size].copy())
         return measures[:, around.LOCAL_DENSITY]
+
+    def _add_sample(
+        self, time_s: int, people: People, cell_of: np.ndarray, measures: np.ndarray, in_full: bool
+    ) -> None:
+        if not people.size:
+            return
+        if in_full:
+            measures[:, around.PRESSURE] *= measures[:, around.LOCAL_DENSITY] > PRESSURE_FROM_PER_M2
+            self.peak_pressure = max(self.peak_pressure, float(measures[:, around.PRESSURE].max()))
+        grading = (self._block_m2, self._sheets, self._limits)
+        densest = _add(people, cell_of, measures, in_full, *grading, self._layers, self._person_s)
+        self.density_now = float(measures[densest, around.LOCAL_DENSITY])
+        if self.density_now > self.peak[0]:
+            where = self._layout.whereabouts(people.column("x")[densest], people.column("y")[densest])
+            self.peak = (self.density_now, time_s, *where)
 
     def measures(self) -> dict[str, float | str]:
         """Return the planning measures that come from these samples."""

@@ -8,14 +8,23 @@ import numpy as np
 from crowd.walking.heading import INSIDE, blended
 from crowd.walking.jit import inline
 from crowd.walking.journey import is_eventful
-from crowd.walking.lanes import WIDTH, any_of, lesser, load, store, where
+from crowd.walking.lanes import WIDTH, lesser, load, store, where
 from crowd.walking.lookup import clearance_at, tile_and_cell
 from crowd.walking.people import FIELDS, People, one, several
 from crowd.walking.records import gather, gather_eight
 from crowd.walking.state import TRIANGLE, Ground, Lanes, Ways, u32
-from crowd.walking.wholes import bits_of, bytes_of, is_from_zero, lowest, mask_of, scratch, store_whole
+from crowd.walking.wholes import (
+    bits_of,
+    bytes_of,
+    is_from_zero,
+    lowest,
+    mask_of,
+    scratch,
+    store_times,
+    store_whole,
+)
 
-HOPS = 4  # from triangle to triangle. Few people need more
+# Triangles and nodes are whole numbers. Lanes hold their bits, which are only ever moved about.
 TRIANGLE_ROW, NODE_ROW, TRIANGLE_COLUMNS = FIELDS["triangle"], FIELDS["node"], TRIANGLE.itemsize // 4
 
 
@@ -35,35 +44,40 @@ def find_tiles(people: People, i: int, bits: int, ground: Ground, ways: Ways) ->
 
 
 @inline
-def _aim_at(places: np.ndarray, triangle: Lanes, wanted: Lanes) -> None:
-    store(places, 0, 0, where(wanted, triangle, 0))
-    for lane in range(WIDTH):
-        places[lane, 0] *= TRIANGLE_COLUMNS
+def _weights(
+    people: People, i: int, bits: int, ways: Ways, places: np.ndarray
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Return each person's weights on the corners of their triangle, and its first two nodes."""
+    some = several(people, i)
+    store_times(places, 0, 0, where(mask_of(bits), load(people.table, TRIANGLE_ROW, i), 0), TRIANGLE_COLUMNS)
+    x, y, second_x, second_y, third_x, third_y, node_a, node_b = gather_eight(ways.triangles, 0, places, 0)
+    dx, dy = some.x - x, some.y - y
+    b, c = second_x * dx + second_y * dy, third_x * dx + third_y * dy
+    return 1 - b - c, b, c, node_a, node_b
+
+
+@inline
+def hop(people: People, i: int, bits: int, ways: Ways) -> int:
+    """Move the triangle of each person with a bit one nearer to them. Return the bits of those that moved."""
+    places, triangle = scratch(WIDTH, 1, np.int32), load(people.table, TRIANGLE_ROW, i)
+    bits &= bits_of(is_from_zero(triangle))
+    a, b, c, _, _ = _weights(people, i, bits, ways, places)
+    _, across_a, across_b, across_c = gather(ways.triangles, 8, places, 0)
+    least = lesser(a, lesser(b, c))
+    onward = where(a > least, where(b > least, across_c, across_b), across_a)
+    hops = mask_of(bits) & (least < INSIDE) & is_from_zero(onward)
+    store(people.table, TRIANGLE_ROW, i, where(hops, onward, triangle))
+    return bits_of(hops)
 
 
 @inline
 def read_headings(people: People, i: int, bits: int, ways: Ways) -> int:
-    """Do as `read_heading` for each person with a bit. Return the bits of those who are too hard to place."""
+    """Do as `read_heading` for each person with a bit. Return the bits of those not in their triangles."""
     some, places = several(people, i), scratch(WIDTH, 1, np.int32)
-    triangle = load(people.table, TRIANGLE_ROW, i)  # the bits of whole numbers, which are only moved about
-    placed, hop = mask_of(bits) & is_from_zero(triangle), 0
-    while True:
-        _aim_at(places, triangle, placed)
-        x, y, second_x, second_y, third_x, third_y, node_a, node_b = gather_eight(
-            ways.triangles, 0, places, 0
-        )
-        node_c, across_a, across_b, across_c = gather(ways.triangles, 8, places, 0)
-        dx, dy = some.x - x, some.y - y
-        b, c = second_x * dx + second_y * dy, third_x * dx + third_y * dy
-        a = 1 - b - c
-        least = lesser(a, lesser(b, c))
-        onward = where(a > least, where(b > least, across_c, across_b), across_a)
-        hops, hop = placed & (least < INSIDE) & is_from_zero(onward), hop + 1
-        if hop > HOPS or not any_of(hops):
-            break
-        triangle = where(hops, onward, triangle)
-    store(people.table, TRIANGLE_ROW, i, triangle)
-    placed &= least >= INSIDE
+    placed = mask_of(bits) & is_from_zero(load(people.table, TRIANGLE_ROW, i))
+    a, b, c, node_a, node_b = _weights(people, i, bits_of(placed), ways, places)
+    node_c = gather(ways.triangles, 8, places, 0)[0]
+    placed &= lesser(a, lesser(b, c)) >= INSIDE
 
     nodes, headings = scratch(3, WIDTH, np.int32), scratch(3, WIDTH, np.int32)
     store(nodes, 0, 0, node_a)

@@ -25,6 +25,7 @@ CROSSING_URGE = f32(2)  # and someone who crosses weighs this many times more
 LOOK_S_PER_M = f32(0.33)  # people look again after this long for each metre of free distance
 LONGEST_LOOK_S = f32(0.5)
 SHORTEST_LOOK_S = f32(0.1)  # also when almost touching. A shorter step gives nobody quicker reactions
+UNDISTURBED_LOOK_S = f32(0.3)  # for someone who stands, with nobody walking near
 PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
 FAR_M = 1000
 CHUNK = 256  # people go through all the stages of a step this many at a time, which keeps them in the cache
@@ -32,10 +33,10 @@ CHUNK_COLUMNS, FIELD_ROWS = CHUNK + WIDTH, len(FIELDS)
 # The fields that a look reads and sets, and those that it does besides in a crowd that presses.
 READ = rows_of(
     "x y want_x want_y shape_xx shape_xy shape_yy radius half_width half_depth gap other_gap wary keep "
-    "held_s leg wall"
+    "held_s leg wall ground_pace"
 )
 SET = rows_of("gap other_gap steer wary push_x push_y pinch overlap next_look_s")
-READ_IN_PRESS, SET_IN_PRESS = rows_of("pressed ease ground_pace"), rows_of("press_behind closing_speed")
+READ_IN_PRESS, SET_IN_PRESS = rows_of("pressed ease"), rows_of("press_behind closing_speed")
 
 
 class Viewers(NamedTuple):
@@ -293,7 +294,7 @@ def feel_press(
 
 
 @inline
-def _conclude(some: Person, seen: Seen, felt: Contact, noticed_m: Lanes, rules: Rules) -> None:
+def _conclude(some: Person, seen: Seen, felt: Contact, stir: Lanes, noticed_m: Lanes, rules: Rules) -> None:
     some.gap, some.steer = root(seen.gap2), seen.steer
     # Nobody noticed means nothing to brake for, though the search stopped short.
     some.other_gap = where(seen.other_gap2 < noticed_m * noticed_m, root(seen.other_gap2), rules.sight)
@@ -303,7 +304,9 @@ def _conclude(some: Person, seen: Seen, felt: Contact, noticed_m: Lanes, rules: 
         some.pinch *= 1 - press.hemmed_in(some.pressed)  # no room to turn in a press
     # Two people who meet use up their distance twice as fast.
     calm_s = clamp(LOOK_S_PER_M * lesser(some.gap, 0.5 * some.other_gap), SHORTEST_LOOK_S, LONGEST_LOOK_S)
-    some.next_look_s = where(felt.room < 0, SHORTEST_LOOK_S, calm_s)
+    is_undisturbed = (stir <= 0) & (felt.overlap <= 0)
+    calm_s = where(felt.room < 0, SHORTEST_LOOK_S, calm_s)
+    some.next_look_s = where(is_undisturbed, greater(calm_s, UNDISTURBED_LOOK_S), calm_s)
 
 
 @inline
@@ -321,7 +324,8 @@ def _look(
     me = Viewers(some.x, some.y, some.want_x, some.want_y, 1 / greater(noticed2, SELF_M2), per_intimate)
     seen, felt = Seen(noticed2, noticed2, zero, some.wary, zero), Contact(zero, zero, zero, zero, spread(1))
     held, behind, closing = press.held_up(some, rules) if rules.press > 0 else zero, zero, spread(FAR_M)
-    done, most = 0, 1
+    stir, done, most = some.ground_pace, 0, 1  # above 0 if the viewer or any neighbour walks
+    has_standers = any_of(first(count) & (stir <= 0))
     while done < most:
         most = sight.list_near(
             index.at[0], index.at[1], index.seen, cells.blocks, cells.start, count, done, notes
@@ -330,13 +334,15 @@ def _look(
         for entry in range(WIDTH, WIDTH + min(most - done, LISTED)):
             others = _others(some, me, index.seen, notes.near, entry, found > 0, walls, by_wall)
             seen = take_in(seen, some, me, others, rules, index.seen, notes.near, entry)
+            if has_standers:
+                stir += where(found > 0, abs(others.want_x) + abs(others.want_y), 0)
             felt, found = feel_contact(felt, me, others), found - 1
             if rules.press > 0:
                 _, _, theirs, their_m_s = gather(index.seen, state.ON_LEG, notes.near, entry)
                 passed, allowed = feel_press(some, me, others, held, theirs, their_m_s, rules)
                 behind, closing = greater(behind, passed), lesser(closing, allowed)
         done += LISTED
-    _conclude(some, seen, felt, noticed_m, rules)
+    _conclude(some, seen, felt, stir, noticed_m, rules)
     some.press_behind, some.closing_speed = behind, closing
 
 

@@ -33,18 +33,18 @@ def row_of(cells: Cells, y: float) -> u32:
 
 
 @inline
-def cell_in(blocks: np.ndarray, row: int, column: int) -> u32:
+def cell_in(block: int, column: int) -> u32:
     """Return the number of a neighbour cell or, where there is none, of the next that exists.
 
-    A block's entry is its first cell's number, with the low four bits set if the block exists.
+    `block` is its entry in `Cells.blocks`: its first cell's number, with the low four bits set if it exists.
     """
-    return u32(blocks[u32(row), u32(column) // u32(BLOCK)] & (column | -BLOCK))
+    return u32(block & (column | -BLOCK))
 
 
 @inline
 def cell_at(cells: Cells, row: int, column: int) -> u32:
-    """Likewise, among some Cells."""
-    return cell_in(cells.blocks, row, column)
+    """Likewise, for a row and column."""
+    return cell_in(cells.blocks[u32(row), u32(column) // u32(BLOCK)], column)
 
 
 @inline

@@ -6,8 +6,8 @@ import numpy as np
 
 from crowd.walking import press
 from crowd.walking.jit import inline, routine
-from crowd.walking.lanes import WIDTH, first, greater, lesser, load, store, where
-from crowd.walking.lookup import CELLS_PER_M, cell_in
+from crowd.walking.lanes import WIDTH, first, greater, lesser, load, store
+from crowd.walking.lookup import BLOCK, CELLS_PER_M, cell_in
 from crowd.walking.records import prefetch
 from crowd.walking.state import SEEN_COLUMNS, Cells, Lanes, Person, Rules, f32, u32
 from crowd.walking.wholes import bits_of, count_of, list_true, store_whole
@@ -22,7 +22,8 @@ LIST_COLUMNS = LISTED + 2 * WIDTH
 
 # Rows of `Notes.sizes`: the person, a box round them, and a narrower one ahead. Then how many are in them.
 X, Y, WANT_X, WANT_Y, HALF_LENGTH, HALF_WIDTH, AHEAD, AHEAD_HALF_WIDTH, FOUND, SIZES = range(10)
-FIRST_ROW, LAST_ROW, FIRST_COLUMN, END_COLUMN, BOUNDS = range(5)
+# Rows of `Notes.bounds`: the cells that cover the boxes, and then their first row's places in `Cells.blocks`.
+FIRST_ROW, LAST_ROW, FIRST_COLUMN, END_COLUMN, FIRST_BLOCK, END_BLOCK, BOUNDS = range(7)
 
 
 class Notes(NamedTuple):
@@ -51,6 +52,11 @@ def mark_out(some: Person, noticed_m: Lanes, rules: Rules, cells: Cells, notes: 
     low, high = _span(some.x - cells.x0, some.want_x, some.want_y, length, width, ahead, ahead_width)
     store_whole(notes.bounds, FIRST_COLUMN, 0, low * CELLS_PER_M)
     store_whole(notes.bounds, END_COLUMN, 0, high * CELLS_PER_M + 1)
+    bounds = notes.bounds
+    for lane in range(WIDTH):
+        row_start = bounds[FIRST_ROW, lane] * np.int32(cells.blocks.shape[1])
+        bounds[FIRST_BLOCK, lane] = row_start + (u32(bounds[FIRST_COLUMN, lane]) // u32(BLOCK))
+        bounds[END_BLOCK, lane] = row_start + (u32(bounds[END_COLUMN, lane]) // u32(BLOCK))
 
 
 @inline
@@ -89,17 +95,23 @@ def list_near(
         length, width = sizes[HALF_LENGTH, lane], sizes[HALF_WIDTH, lane]
         furthest, ahead_width = sizes[AHEAD, lane], sizes[AHEAD_HALF_WIDTH, lane]
         first_column, end_column = bounds[FIRST_COLUMN, lane], bounds[END_COLUMN, lane]
-        for row in range(bounds[FIRST_ROW, lane], bounds[LAST_ROW, lane] + 1):
-            slot = np.int64(start[cell_in(blocks, row, first_column)])
-            end = np.int64(start[cell_in(blocks, row, end_column)])
+        first_block, end_block = (
+            np.int64(u32(bounds[FIRST_BLOCK, lane])),
+            np.int64(u32(bounds[END_BLOCK, lane])),
+        )
+        for _ in range(bounds[FIRST_ROW, lane], bounds[LAST_ROW, lane] + 1):
+            slot = np.int64(start[cell_in(blocks.flat[np.uint64(first_block)], first_column)])
+            end = np.int64(start[cell_in(blocks.flat[np.uint64(end_block)], end_column)])
+            first_block, end_block = first_block + blocks.shape[1], end_block + blocks.shape[1]
             # The next to look mostly stand just beyond.
             prefetch(seen, 0, (end + 4) * SEEN_COLUMNS)
             prefetch(seen, 0, (end + 4) * SEEN_COLUMNS + 16)
             while True:  # one pass over an empty row costs less than a wrong guess about it
                 dx, dy = load(x, 0, slot) - own_x, load(y, 0, slot) - own_y
                 ahead, aside = dx * want_x + dy * want_y, abs(dy * want_x - dx * want_y)
-                matters = first(end - slot) & (abs(ahead) + aside > SELF_M) & (ahead > -length)
-                matters &= (ahead < furthest) & (aside < where(ahead < length, width, ahead_width))
+                beside = lesser(length - abs(ahead), width - aside)
+                in_front = lesser(lesser(furthest - ahead, ahead), ahead_width - aside)
+                matters = first(end - slot) & (lesser(greater(beside, in_front), abs(ahead) + aside) > SELF_M)
                 # Before the skipped are past, the place is negative, and so falls in the far margin too.
                 list_true(notes.near, lane, min(u32(place), u32(WIDTH + LISTED)), matters, slot, SEEN_COLUMNS)
                 place, slot = place + count_of(bits_of(matters)), slot + WIDTH

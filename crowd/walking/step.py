@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crowd.walking import draws
-from crowd.walking.glance import find_tiles, read_headings
+from crowd.walking.glance import find_tiles, hop, read_headings
 from crowd.walking.jit import inline, kernel
-from crowd.walking.journey import aim, arrive
+from crowd.walking.journey import aim, arrive, is_eventful
 from crowd.walking.lanes import WIDTH, first, store
 from crowd.walking.look import CHUNK, CHUNK_COLUMNS, SHORTEST_LOOK_S, look_around
 from crowd.walking.lookup import locate
@@ -36,6 +36,8 @@ from crowd.walking.walls import feel_walls, find_side, slide_along_walls
 from crowd.walking.wholes import bits_of, count_of, list_true, mask_of, scratch
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
+HOPS = 3  # from triangle to triangle. Few people need more
+CHUNK_SETS = CHUNK // WIDTH
 FEWEST_TOGETHER = 3  # fewer people read their routes sooner one at a time
 # The fields that every step uses. They are asked for a chunk ahead: no processor foresees so many.
 AHEAD_ROWS = rows_of(
@@ -76,28 +78,30 @@ def _list_alert(people: People, begin: int, end: int, listed: np.ndarray, rules:
 
 @inline
 def _mind_alone(
-    person: Person, step: int, step_of_second: int, glance: bool, ground: Ground, ways: Ways
+    person: Person, step: int, steps_per_s: int, glance: bool, ground: Ground, ways: Ways
 ) -> None:
     tile, cell = locate(ground, person.x, person.y)
     person.tile = tile
     if ways.near_goal[tile]:
-        arrive(person, step, step_of_second, ways)
+        arrive(person, step, (step - 1) % steps_per_s + 1, ways)
     if not person.left_at:
         reads = glance | ways.near_goal[tile] | (person.wall != NOBODY) | (step == person.stand_until)
         aim(person, cell, step, reads | is_by_seam(person, ground.seams), ground, ways)
+        if person.ground_pace == 0 and person.stand_until > step + steps_per_s:
+            person.alert = is_eventful(person, tile, ways)  # they stand until the next second at least
 
 
 @inline
-def _mind_together(
+def _sort_out(
     people: People, i: int, end: int, step: int, glance: bool, rules: Rules, ground: Ground, ways: Ways
-) -> int:
-    """Let a set of people mind the ground. Return a bit for each who needs more than a plain walker does."""
+) -> tuple[int, int]:
+    """Return the bits of those in a set who must mind the ground alone, and of those who read together."""
     some = several(people, i)
     minding = bits_of(first(end - i) & (some.left_at <= 0)) & (
         -1 if glance else bits_of(_is_alert(some, rules))
     )
     if not minding:
-        return 0
+        return 0, 0
     is_plain = (
         (some.alert <= 0) & (some.stand_until < step) & (some.led <= 0) & (some.ground_pace > some.resting)
     )
@@ -105,14 +109,45 @@ def _mind_together(
     plain &= ~find_tiles(people, i, plain, ground, ways)
     reading = plain if glance else plain & bits_of(some.wall >= 0)
     if count_of(reading) < FEWEST_TOGETHER:
-        return (minding & ~plain) | reading
-    return (minding & ~plain) | read_headings(people, i, reading, ways)
+        return (minding & ~plain) | reading, 0
+    return minding & ~plain, reading
+
+
+@inline
+def _mind_together(
+    people: People,
+    begin: int,
+    end: int,
+    step: int,
+    glance: bool,
+    rules: Rules,
+    ground: Ground,
+    ways: Ways,
+    listed: np.ndarray,
+) -> int:
+    """Let a chunk's plain walkers mind the ground. List the others who must, and return how many they are."""
+    bits, sets, count = scratch(3, CHUNK_SETS, np.int64), -(-(end - begin) // WIDTH), 0
+    alone, reading, hopping = bits[0], bits[1], bits[2]
+    for n in range(sets):
+        alone[n], reading[n] = _sort_out(people, begin + n * WIDTH, end, step, glance, rules, ground, ways)
+        hopping[n] = reading[n]
+    for _ in range(HOPS):
+        for n in range(sets):
+            if hopping[n]:
+                hopping[n] = hop(people, begin + n * WIDTH, hopping[n], ways)
+    for n in range(sets):
+        if reading[n]:
+            alone[n] |= read_headings(people, begin + n * WIDTH, reading[n], ways)
+        list_true(listed, 0, count, mask_of(alone[n]), begin + n * WIDTH, 1)
+        count += count_of(alone[n])
+    return count
 
 
 @inline
 def _start_second(person: Person, second: int, rules: Rules, ground: Ground, ways: Ways) -> None:
     """Make the decisions that hold for a whole second."""
     person.wander = 2 * draws.uniform(rules.seed, person.id, second, draws.WANDER) - 1
+    person.alert |= person.resting > 0  # a stop may have moved them on
     person.astray, person.keep = f32(0), ways.keep[u32(person.tile)]
     if person.wary * person.crowded > MINDS_THE_SIDE and person.clear_m < STREET_M:
         find_side(person, ground)
@@ -174,13 +209,9 @@ def _step(
             if cross_seam(one(people, i), cells.seams):
                 trail[moment + 1, 0, i], trail[moment + 1, 1, i] = one(people, i).x, one(people, i).y
 
-        count = 0
-        for i in range(low, high, WIDTH):
-            others = _mind_together(people, i, high, step + 1, glance, rules, ground, ways)
-            list_true(listed, 0, count, mask_of(others), i, 1)
-            count += count_of(others)
+        count = _mind_together(people, low, high, step + 1, glance, rules, ground, ways, listed)
         for i in listed[0, :count]:
-            _mind_alone(one(people, i), step + 1, moment + 1, glance, ground, ways)
+            _mind_alone(one(people, i), step + 1, len(trail) - 1, glance, ground, ways)
         for i in range(low, high, WIDTH):
             normalise_want(several(people, i))
         note_cells(people, low, high, cells, index)

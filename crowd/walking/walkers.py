@@ -22,7 +22,6 @@ HEAD_START = 2000  # people whom the calling thread gets through while the other
 MIN_PEOPLE_PER_THREAD = 2000  # below this, waking a thread costs more than it saves
 BANDS_PER_THREAD, SHARES_PER_THREAD = 4, 16  # so that a slow thread takes fewer
 NAP_S = 1e-4
-ORDER_S = 4  # people stay near their neighbours in memory for this long
 
 
 class Movement(NamedTuple):
@@ -108,15 +107,15 @@ class Walkers:
             [partial(neighbours.publish_band, self.people, n, bands, *where) for n in range(len(bands) - 1)]
         )
 
-    def drop_leavers(self, time_s: int = 0) -> None:
-        """Forget those who left in the last second, and now and then put the others in cell order.
+    def drop_leavers(self, in_order: bool = True) -> np.ndarray:
+        """Forget those who left in the last second, and perhaps put the others in cell order.
 
-        The table that holds the leavers stays as it is.
+        Return the leavers' rows in the table that held them, which stays as it is.
         """
         people = self.people
-        leavers = np.flatnonzero(people.column("left_at"))
+        leavers = people.column("left_at").nonzero()[0]
         staying = people.size - len(leavers)
-        if people.size and time_s % ORDER_S == 0:
+        if people.size and in_order:
             neighbours.sort_band(people, 0, len(self.cells.start) - 1, 1, self.cells, self.index)
             self.share(neighbours.copy_in_cell_order, self.cells, self.index, self._spare)
         elif len(leavers):
@@ -124,8 +123,9 @@ class Walkers:
             last = staying + np.flatnonzero(people.column("left_at")[staying:] == 0)
             self._spare[:, leavers[: len(last)]] = people.table[:, last]
         else:
-            return
+            return leavers
         self.people, self._spare = People(self._spare, staying), people.table
+        return leavers
 
     def share(self, work: Callable[..., None], *arguments: Any) -> None:
         """Call the kernel `work(people, begin, end, *arguments)`, on some of the people for each thread."""
@@ -140,8 +140,7 @@ class Walkers:
 
     def together(self, jobs: Sequence[Callable[[], object]]) -> None:
         """Do some jobs, none of which may depend on another, on as many threads as the crowd is worth."""
-        threads = min(self._busy_threads, len(jobs))
-        waiting = iter(jobs)
+        threads, waiting = min(self._busy_threads, len(jobs)), iter(jobs)
 
         def work() -> None:
             for job in waiting:

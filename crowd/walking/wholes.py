@@ -148,6 +148,19 @@ def store_whole(_: Any, table: Any, row: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def store_times(_: Any, table: Any, row: Any, start: Any, lanes: Any, factor: Any) -> Any:
+    """Write a multiple of the int32 numbers whose bits some Lanes hold."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors = repeated(builder, _int(context, builder, signature, values, 4))
+        product = builder.mul(builder.bitcast(values[3], _INTS), factors)
+        builder.store(product, _ints_at(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.void(table, row, start, lanes, factor), emit
+
+
+@intrinsic
 def list_true(_: Any, table: Any, row: Any, start: Any, mask: Any, first: Any, step: Any) -> Any:
     """Write (first + n) x step for each true lane n, and that of any lanes over the rest of a set."""
 
@@ -189,14 +202,14 @@ def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
     kind, shape = types.Array(dtype.instance_type, 2, "C"), (rows.literal_value, columns.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        number = context.get_data_type(kind.dtype)
+        number, itemsize = context.get_data_type(kind.dtype), kind.dtype.bitwidth // 8
         with builder.goto_entry_block():
             memory = builder.alloca(ir.ArrayType(number, shape[0] * shape[1]))
             memory.align = 64
         data = builder.bitcast(memory, number.as_pointer())
         table = context.make_array(kind)(context, builder)
-        sizes, strides = [_WORD(size) for size in shape], [_WORD(4 * shape[1]), _WORD(4)]
-        populate_array(table, data=data, shape=sizes, strides=strides, itemsize=4, meminfo=None)
+        sizes, strides = [_WORD(size) for size in shape], [_WORD(itemsize * shape[1]), _WORD(itemsize)]
+        populate_array(table, data=data, shape=sizes, strides=strides, itemsize=itemsize, meminfo=None)
         return table._getvalue()
 
     return kind(rows, columns, dtype), emit

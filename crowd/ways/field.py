@@ -12,6 +12,7 @@ from crowd.ways.journeys import Goal, Route
 from crowd.ways.leaving import Leaving
 from crowd.ways.marching import march
 from crowd.ways.oncoming import Oncoming
+from crowd.ways.spacing import turns_of
 from crowd.ways.terrain import LONGEST_WAIT_M, Terrain
 from crowd.ways.waypoints import PASSING_PER_M2, Passing, behind, passing_places, running_on
 
@@ -34,6 +35,7 @@ class Field:
         shortest: The same on the empty site, with everything open.
         following: For a waypoint that people pass by, the field of the next leg.
         runs_on: Likewise, the nodes before it from which that leg sets out much the same way.
+        turns: What the last revision changed, as `turns_of` gives it.
         unwalked: For a trunk, the nodes near its goal, at which nobody follows it.
     """
 
@@ -53,6 +55,7 @@ class Field:
         self.passing: Passing | None = None
         self._flow: np.ndarray | None = None
         self._behind, self.runs_on = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.bool_)
+        self.turns = (0.0, 0.0, 0.0)
         self.unwalked = np.zeros(0, dtype=np.int64)
         self._oncoming = Oncoming(terrain.mesh)
         self._leaving: Leaving | None = None
@@ -114,8 +117,10 @@ class Field:
         self, time_s: int, waits_s: np.ndarray, survey: Survey, people: np.ndarray, minds_crowds: bool
     ) -> None:
         """Choose the ways afresh, and set the headings for the route's `people`, by node."""
+        before = self.headings.copy()
         self.choose(waits_s, survey.cost if minds_crowds else None)
         self.steer(time_s, waits_s, survey, people)
+        self.turns = turns_of(before, self.headings, people)
 
     def choose(self, waits_s: np.ndarray, cost: np.ndarray | None) -> None:
         """Find the quickest ways, given the waits at barriers and the crowd's cost at each node."""

@@ -15,15 +15,11 @@ from crowd.ways.crowding import Crowding
 from crowd.ways.field import Field
 from crowd.ways.fields import Fields
 from crowd.ways.journeys import Journeys
+from crowd.ways.spacing import Spacing
 from crowd.ways.tables import pack_ways
 from crowd.ways.terrain import Terrain
 from crowd.ways.trunks import Trunk
 
-# Revisions are spaced so that they cost less than the walking between them: this many nodes a second,
-# and so many more for each person.
-NODES_PER_S, NODES_PER_PERSON_S = 1000, 0.3
-REVISION_S = (2, 10)
-DISTRICT_NODES, DISTRICT_S = 150_000, 15  # so many are a district's, whose streets take longer to fill
 NOBODY_AT_A_NODE = 1e-5  # what rounding leaves
 Together = Callable[[Sequence[Callable[[], object]]], None]
 
@@ -63,8 +59,8 @@ class Routing:
         self._minds_crowds = scenario.revise_routes and not layout.period_m
         self._was_shut = np.zeros(len(barriers), dtype=np.bool_)
         self._is_current = np.zeros(len(routes), dtype=np.bool_)
-        self._due_s = 0
-        self._trunks_due_s: dict[Trunk, int] = {}
+        self._spacing = Spacing()
+        self._current_trunks: set[Trunk] = set()
 
     def update(self, time_s: int, people: People, waits_s: np.ndarray, together: Together) -> None:
         """Revise the routes that people are on, if it is time or a way has closed or opened.
@@ -79,15 +75,20 @@ class Routing:
         due = needed & ~self._is_current
         if (is_shut != self._was_shut).any():
             self._switch(is_shut)
-        if time_s >= self._due_s:
+        if is_time := self._spacing.is_due(time_s, people.size):
             due = self._is_current = needed
-            nodes = needed.sum() * self.ways.headings.shape[1]
-            every_s = round(nodes / (NODES_PER_S + NODES_PER_PERSON_S * people.size))
-            longest_s = DISTRICT_S if nodes > DISTRICT_NODES else REVISION_S[1]
-            self._due_s = time_s + min(max(every_s, REVISION_S[0]), longest_s)
+            self._current_trunks = set()
         if due.any():
             self._is_current = self._is_current | due
             self._revise([number for number in self._order if due[number]], time_s, waits_s, together)
+        if is_time:
+            # A wait at a barrier can tip a choice at any moment.
+            turns = [self.whole_fields[n].turns for n in np.flatnonzero(due) if n in self.whole_fields]
+            is_watched = len(turns) == due.sum() and not waits_s.any()
+            nodes = len(np.flatnonzero(due)) * self.ways.headings.shape[1]
+            self._spacing.plan(
+                time_s, nodes, people.size, np.reshape(turns, (-1, 3)).sum(axis=0) * is_watched
+            )
 
     def _needed(self) -> np.ndarray:
         """Return which routes people are on, are about to take, or weigh as a group."""
@@ -103,7 +104,7 @@ class Routing:
     def _switch(self, is_shut: np.ndarray) -> None:
         shut = {barrier.exit for barrier, closed in zip(self._barriers, is_shut, strict=True) if closed}
         self.ways.goal_open[:] = [goal.exit not in shut - {NOBODY} for goal in self._journeys.goals]
-        self._was_shut, self._due_s, self._trunks_due_s = is_shut, 0, {}
+        self._was_shut, self._spacing = is_shut, Spacing()
         for field in self.fields:
             field.forget()
 
@@ -120,8 +121,8 @@ class Routing:
 
         branches = [number for number in numbers if number in self._branches]
         trunks = dict.fromkeys(self._branches[number].trunk for number in branches)
-        due = [trunk for trunk in trunks if time_s >= self._trunks_due_s.get(trunk, 0)]
-        self._trunks_due_s |= dict.fromkeys(due, self._due_s)
+        due = [trunk for trunk in trunks if trunk not in self._current_trunks]
+        self._current_trunks.update(due)
         whole = {
             n: partial(revise, self.whole_fields[n], partial(self._stream_of, n))
             for n in numbers
