@@ -64,7 +64,6 @@ bench: $(VENV)/.extra-bench $(VENV)/.extra-test
 	$(BIN)/python benchmarks/batch.py
 
 mina: $(VENV)/.extra-test
-	$(BIN)/python benchmarks/mina.py peak
 	$(BIN)/python benchmarks/mina.py hours
 
 # Everything that `lint` and `test` can use, in one pass of pip.

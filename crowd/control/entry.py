@@ -14,8 +14,8 @@ from crowd.walking.journey import set_off
 from crowd.walking.lookup import contains
 from crowd.walking.move import shape_of
 from crowd.walking.people import People, one
+from crowd.walking.room import room_either_side
 from crowd.walking.state import NOBODY, Ground, Person, Rules, Shapes, Ways
-from crowd.walking.walls import room_either_side
 
 # Choices of ours.
 TRIES = 60  # places that a person considers each second

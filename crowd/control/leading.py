@@ -4,8 +4,8 @@ import math
 
 from crowd.walking.jit import inline
 from crowd.walking.people import People
+from crowd.walking.room import room_towards
 from crowd.walking.state import LED_TO, LED_WAITING, Ground, Person
-from crowd.walking.walls import room_towards
 
 FAR_M = 4.0  # more than anyone walks in a second
 

@@ -6,14 +6,16 @@ import numpy as np
 import shapely
 
 from crowd.control.rules import SKIN_M as WALKING_SKIN_M
-from crowd.walking.jit import kernel
+from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import face_the_way
+from crowd.walking.lanes import WIDTH, first, greater, spread, where
 from crowd.walking.look import look_around
 from crowd.walking.lookup import contains, locate
-from crowd.walking.people import People, one
-from crowd.walking.state import NOBODY, Cells, Ground, Rules, Shapes, f32
+from crowd.walking.people import People, one, several
+from crowd.walking.state import NOBODY, Cells, Ground, Person, Rules, Shapes, f32
 from crowd.walking.walkers import Walkers
 from crowd.walking.walls import feel_walls, slide_along_walls
+from crowd.walking.wholes import bits_of, mask_of
 
 SKIN_M = 0.004  # bodies are pushed apart to this margin each, and are clear once half of it is left
 OVERSHOOT = 0.8
@@ -84,7 +86,7 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
         walkers.publish()
         walkers.share(look_around, rules, cells, walkers.index, ground)
         people.column("next_look_s")[:] = 0
-        overlap = _part(people, rules, cells, ground, areas, area_by_id, False)
+        overlap = _overlap(people, rules, ground)
         if overlap == 0:
             people.column("step_x")[:] = people.column("step_y")[:] = 0
             people.column("gap")[:] = people.column("other_gap")[:] = walkers.rules.sight
@@ -95,7 +97,7 @@ def make_room(walkers: Walkers, areas: Shapes, area_by_id: np.ndarray) -> int | 
                 break
             _squeeze(people, give_m)
             least = math.inf
-        _part(people, rules, cells, ground, areas, area_by_id, True)
+        _part(people, rules, cells, ground, areas, area_by_id)
     return int(people.column("id")[np.argmax(people.column("overlap"))])
 
 
@@ -111,37 +113,50 @@ def _squeeze(people: People, give_m: float) -> None:
 
 
 @kernel
-def _part(
-    people: People,
-    rules: Rules,
-    cells: Cells,
-    ground: Ground,
-    areas: Shapes,
-    area_by_id: np.ndarray,
-    move: bool,
-) -> float:
-    """Move people out of their overlaps, or else only add up the overlaps that go deeper than the skins."""
+def _overlap(people: People, rules: Rules, ground: Ground) -> float:
+    """Add up the overlaps, with walls too, that go deeper than the skins."""
     overlap = 0.0
+    for i in range(0, people.size, WIDTH):
+        feel_walls(people, i, bits_of(first(people.size - i)), rules, ground)
+    for i in range(people.size):
+        overlap += max(one(people, i).overlap - f32(1.5 * SKIN_M), 0)
+    return overlap
+
+
+@kernel
+def _part(
+    people: People, rules: Rules, cells: Cells, ground: Ground, areas: Shapes, area_by_id: np.ndarray
+) -> None:
+    """Move people out of their overlaps."""
+    for i in range(0, people.size, WIDTH):
+        some, waiting = several(people, i), bits_of(first(people.size - i))
+        kept = where(
+            some.step_x * some.push_x + some.step_y * some.push_y < 0, BRAKING * MOMENTUM, spread(MOMENTUM)
+        )
+        step_x, step_y = (
+            OVERSHOOT * some.push_x + kept * some.step_x,
+            OVERSHOOT * some.push_y + kept * some.step_y,
+        )
+        shorten = 0.1 / greater(abs(step_x) + abs(step_y), 0.1)
+        for along_x, along_y in ((1, 1), (1, 0), (0, 1), (0, 0)):  # slide along the area's edge
+            some.step_x = where(mask_of(waiting), along_x * shorten * step_x, some.step_x)
+            some.step_y = where(mask_of(waiting), along_y * shorten * step_y, some.step_y)
+            slide_along_walls(people, i, waiting, rules, ground)
+            for lane in range(WIDTH):
+                if waiting >> lane & 1 and _steps_within(one(people, i + lane), cells, areas, area_by_id):
+                    waiting ^= 1 << lane
     for i in range(people.size):
         person = one(people, i)
-        if not move:
-            feel_walls(person, rules, ground)
-            overlap += max(person.overlap - f32(1.5 * SKIN_M), 0)
-            continue
-        if person.step_x * person.push_x + person.step_y * person.push_y < 0:
-            person.step_x, person.step_y = f32(BRAKING) * person.step_x, f32(BRAKING) * person.step_y
-        step_x = f32(OVERSHOOT) * person.push_x + f32(MOMENTUM) * person.step_x
-        step_y = f32(OVERSHOOT) * person.push_y + f32(MOMENTUM) * person.step_y
-        shorten = f32(0.1) / max(abs(step_x) + abs(step_y), f32(0.1))
-        x, y = person.x, person.y
-        for along_x, along_y in ((1, 1), (1, 0), (0, 1), (0, 0)):  # slide along the area's edge
-            person.step_x, person.step_y = along_x * shorten * step_x, along_y * shorten * step_y
-            slide_along_walls(person, rules, ground)
-            person.x, person.y = x + person.step_x, y + person.step_y
-            if cells.period > 0:
-                person.x = cells.seam + (person.x - cells.seam) % cells.period
-            if contains(areas, area_by_id[person.id - 1], person.x, person.y):
-                break
-            person.x, person.y = x, y
         person.tile, person.wall = locate(ground, person.x, person.y)[0], NOBODY
-    return overlap
+
+
+@inline
+def _steps_within(person: Person, cells: Cells, areas: Shapes, area_by_id: np.ndarray) -> bool:
+    """Take a person's step unless it leaves their area, and tell whether they did."""
+    x, y = person.x + person.step_x, person.y + person.step_y
+    if cells.period > 0:
+        x = cells.seam + (x - cells.seam) % cells.period
+    is_within = contains(areas, area_by_id[person.id - 1], x, y)
+    if is_within:
+        person.x, person.y = x, y
+    return is_within

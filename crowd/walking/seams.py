@@ -29,8 +29,8 @@ def is_seen_over(seam: Seam, person: Person) -> bool:
 
 
 @inline
-def cross_seam(person: Person, seams: Seams) -> bool:
-    """Move someone whose last step crossed a seam to the sheet beyond it, and tell whether one did."""
+def cross_seam(person: Person, seams: Seams) -> None:
+    """Move someone whose last step crossed a seam to the sheet beyond it."""
     for entry in range(seams.start[u32(person.tile)], seams.start[u32(person.tile) + u32(1)]):
         seam = seams.records[u32(seams.listed[u32(entry)])]
         along, beyond = place_on(seam, person.x - person.step_x, person.y - person.step_y)
@@ -38,8 +38,7 @@ def cross_seam(person: Person, seams: Seams) -> bool:
             person.x, person.place_x = person.x + seam.shift_x, person.place_x + seam.shift_x
             person.y, person.place_y = person.y + seam.shift_y, person.place_y + seam.shift_y
             person.triangle = person.wall = NOBODY
-            return True
-    return False
+            return
 
 
 @inline

@@ -135,6 +135,7 @@ WALL = np.dtype(
         ("per_length2", f32),
         ("barrier", np.int32),
         ("one_sided", np.int32),
+        ("spare", np.int32),  # a record is read as eight numbers
     ]
 )
 OPEN, SHUT, METERED, ON_FOOT, BY_CHOICE = range(5)

@@ -15,6 +15,7 @@ from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import note_cells, publish_band
 from crowd.walking.people import People, one, rows_of, several
 from crowd.walking.records import prefetch
+from crowd.walking.room import find_side
 from crowd.walking.seams import cross_seam, is_by_seam
 from crowd.walking.state import (
     GLANCE_S,
@@ -32,8 +33,8 @@ from crowd.walking.state import (
     u32,
 )
 from crowd.walking.turns import ALL_DONE, finish_task, take_task
-from crowd.walking.walls import feel_walls, find_side, slide_along_walls
-from crowd.walking.wholes import bits_of, count_of, list_true, mask_of, scratch
+from crowd.walking.walls import feel_walls, slide_along_walls
+from crowd.walking.wholes import bits_of, count_of, list_true, lowest, mask_of, scratch
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
 HOPS = 3  # from triangle to triangle. Few people need more
@@ -67,13 +68,19 @@ def _is_alert(some: Person, rules: Rules) -> Lanes:
 
 
 @inline
-def _list_alert(people: People, begin: int, end: int, listed: np.ndarray, rules: Rules) -> int:
-    count = 0
-    for i in range(begin, end, WIDTH):
-        is_alert = first(end - i) & _is_alert(several(people, i), rules)
-        list_true(listed, 0, count, is_alert, i, 1)
-        count += count_of(bits_of(is_alert))
-    return count
+def _move(people: People, i: int, end: int, rules: Rules, cells: Cells, ground: Ground) -> None:
+    """Take one step for a set of people, from what they last saw."""
+    some = several(people, i)
+    alert = bits_of(first(end - i) & _is_alert(some, rules))
+    if alert:
+        feel_walls(people, i, alert, rules, ground)
+    plan_step(some, rules)
+    if alert:
+        slide_along_walls(people, i, alert, rules, ground)
+    take_step(some, rules, cells)
+    while alert and cells.seams.most:
+        cross_seam(one(people, i + lowest(alert)), cells.seams)
+        alert &= alert - 1
 
 
 @inline
@@ -193,21 +200,11 @@ def _step(
 
         if looks:
             look_around(people, low, high, rules, cells, index, ground)
-        alert = listed[0, : _list_alert(people, low, high, listed, rules)]
-        for i in alert:
-            feel_walls(one(people, i), rules, ground)
         for i in range(low, high, WIDTH):
-            plan_step(several(people, i), rules)
+            _move(people, i, high, rules, cells, ground)
+            _mark(trail, moment + 1, people, i)
             for row in AHEAD_ROWS:
                 prefetch(people.table, row, i + CHUNK)
-        for i in alert:
-            slide_along_walls(one(people, i), rules, ground)
-        for i in range(low, high, WIDTH):
-            take_step(several(people, i), rules, cells)
-            _mark(trail, moment + 1, people, i)
-        for i in alert if cells.seams.most else alert[:0]:
-            if cross_seam(one(people, i), cells.seams):
-                trail[moment + 1, 0, i], trail[moment + 1, 1, i] = one(people, i).x, one(people, i).y
 
         count = _mind_together(people, low, high, step + 1, glance, rules, ground, ways, listed)
         for i in listed[0, :count]:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from crowd.walking.jit import inline
+from crowd.walking.lanes import WIDTH, any_of, clamp, greater, lesser, root, spread, store, where
 from crowd.walking.look import SHORTEST_LOOK_S
-from crowd.walking.lookup import clearance_at, locate
+from crowd.walking.people import People, one, several
+from crowd.walking.records import gather_eight
 from crowd.walking.state import (
     BY_CHOICE,
     METERED,
@@ -15,23 +17,24 @@ from crowd.walking.state import (
     OPEN,
     PERMIT_SCALE,
     SHUT,
-    STREET_M,
+    WALL,
     Ground,
+    Lanes,
     Person,
     Rules,
     Wall,
     f32,
     u32,
 )
+from crowd.walking.wholes import bits_of, load_whole, lowest, mask_of, scratch
 
 MARGIN_M = f32(0.02)  # no centre comes nearer to a wall than this
 WALL_PUSH_M_S = f32(0.8)  # how fast a body that overlaps a wall is moved out
 WALL_URGE = f32(1.0)  # the urge to the side on touching a wall, in units of one person's
 ON_THE_LINE_M = f32(1e-5)
 INTENT = f32(0.5)  # the cosine from which someone means to cross a line
-AT_WALL_M = f32(0.12)
 HIDING_M = f32(0.4)  # a wall this near to the largest body hides those behind it
-NEAR_WALL_M = f32(0.3)  # with less clearance than this, the walls themselves are measured
+WALL_COLUMNS = WALL.itemsize // 4
 
 
 @inline
@@ -44,13 +47,22 @@ def offset_from(wall: Wall, x: float, y: float) -> tuple[float, float, bool]:
 
 
 @inline
-def _extent(person: Person, nx: float, ny: float, at_corner: bool) -> float:
+def _offsets(some: Person, ground: Ground, places: np.ndarray) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the same for a set of people, each with the wall at their place."""
+    x, y, along_x, along_y, per_length2, _, _, _ = gather_eight(ground.walls, 0, places, 0)
+    dx, dy = some.x - x, some.y - y
+    along = (dx * along_x + dy * along_y) * per_length2
+    nearest = clamp(along, 0, 1)
+    return dx - nearest * along_x, dy - nearest * along_y, abs(nearest - along) > 0
+
+
+@inline
+def _extent(some: Person, nx: Lanes, ny: Lanes, at_corner: Lanes) -> Lanes:
     """Return how far a body reaches towards a flat wall, or a corner, in the direction n."""
-    facing = nx * person.face_x + ny * person.face_y
-    deep2, across2 = person.half_depth * person.half_depth, person.half_width * person.half_width
-    if at_corner:
-        return math.sqrt(deep2 * across2 / (deep2 + (across2 - deep2) * facing * facing))
-    return math.sqrt(across2 + (deep2 - across2) * facing * facing)
+    facing = nx * some.face_x + ny * some.face_y
+    deep2, across2 = some.half_depth * some.half_depth, some.half_width * some.half_width
+    turned = (across2 - deep2) * facing * facing
+    return root(where(at_corner, deep2 * across2 / (deep2 + turned), across2 - turned))
 
 
 @inline
@@ -79,124 +91,123 @@ def _stops(wall: Wall, person: Person, ground: Ground) -> bool:
 
 
 @inline
-def feel_walls(person: Person, rules: Rules, ground: Ground) -> None:
-    """Set a person's urge away from walls, and note the nearest."""
-    tile, nearest, person.wall = u32(person.tile), f32(np.inf), NOBODY
-    from_left = from_right = brush_left = brush_right = f32(0)
-    left = right = (f32(np.inf), False)  # each side's nearest point, and whether it is a corner
-    for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
-        number = ground.wall_list[u32(entry)]
-        wall = ground.walls[u32(number)]
-        if wall.barrier != NOBODY and (wall.one_sided or ground.barriers[wall.barrier] != SHUT):
-            continue
-        dx, dy, at_corner = offset_from(wall, person.x, person.y)
-        distance = max(math.sqrt(dx * dx + dy * dy), ON_THE_LINE_M)
-        if wall.barrier != NOBODY:  # nobody jostles with those who wait on the other side of a gate
-            if not at_corner:
-                nearest, person.wall = f32(0), number
-            continue
-        if distance < nearest and distance < rules.largest + HIDING_M:
-            nearest, person.wall = distance, number
-        if distance > rules.largest + rules.wall_buffer + rules.skin:
-            continue
-        clearance = distance - _extent(person, dx / distance, dy / distance, at_corner)
-        leftward = (dy * person.want_x - dx * person.want_y) / distance
-        urge = min(max(f32(1) - clearance / max(rules.wall_buffer, MARGIN_M), f32(0)), f32(1)) * leftward
-        # The strongest from each side, so that a wall drawn in many pieces urges no harder.
-        from_right, from_left = max(from_right, urge), min(from_left, urge)
-        # The end of a piece of straight wall is never nearer than the next piece, so it makes no corner.
-        point = (distance + ON_THE_LINE_M * f32(at_corner), at_corner)
-        if leftward > 0:
-            right = point if point[0] < right[0] else right
-        else:
-            left = point if point[0] < left[0] else left
-        if clearance < rules.skin:
-            person.overlap, person.next_look_s = max(person.overlap, -clearance), f32(0)
-            brush = (rules.skin - clearance) * leftward
-            brush_right, brush_left = max(brush_right, brush), max(brush_left, -brush)
-    # A wall pinches only with another wall, or a person, on the other side.
-    pushed_left = person.push_y * person.want_x - person.push_x * person.want_y
-    person.pinch += (
-        f32(2)
-        * min(rules.dt / SHORTEST_LOOK_S, f32(1))
-        * min(brush_left + max(-pushed_left, f32(0)), brush_right + max(pushed_left, f32(0)))
-    )
-    person.wall_steer = WALL_URGE * (
-        from_left * (rules.corner_urge if left[1] else f32(1))
-        + from_right * (rules.corner_urge if right[1] else f32(1))
-    )
+def _take_walls(
+    people: People, i: int, bits: int, rank: int, ground: Ground, places: np.ndarray
+) -> tuple[int, int, int]:
+    """Put in its place the wall that has some rank in the tile of each person with a bit.
+
+    Return the bits of those who have one, of those for whom it is a barrier, and of those who have more.
+    """
+    found = barriers = more = 0
+    while bits:
+        lane, bits = lowest(bits), bits & (bits - 1)
+        tile = u32(one(people, i + lane).tile)
+        entry, end = ground.wall_start[tile] + rank, ground.wall_start[tile + u32(1)]
+        if entry < end:
+            number = ground.wall_list[u32(entry)]
+            places[u32(lane), 0] = number * WALL_COLUMNS
+            found, more = found | 1 << lane, more | np.int64(entry + 1 < end) << lane
+            barriers |= np.int64(ground.walls[u32(number)].barrier != NOBODY) << lane
+    return found, barriers, more
 
 
 @inline
-def slide_along_walls(person: Person, rules: Rules, ground: Ground) -> None:
-    """Cut a person's step down to what walls and shut barriers allow."""
-    tile, step_x, step_y = u32(person.tile), person.step_x, person.step_y
-    first, last = ground.wall_start[tile], ground.wall_start[tile + u32(1)]
-    reach = rules.largest + abs(step_x) + abs(step_y) + WALL_PUSH_M_S * rules.dt
-    stride = f32(1)
-    longest2 = (reach - rules.largest) * (reach - rules.largest)
+def _picked(people: People, i: int, bits: int, ground: Ground, places: np.ndarray, as_gates: bool) -> int:
+    """Return the bits of those whom their barrier stops or, `as_gates`, for whom it is a shut gate."""
+    picked = 0
+    while bits:
+        lane, bits = lowest(bits), bits & (bits - 1)
+        wall = ground.walls[u32(places[u32(lane), 0]) // u32(WALL_COLUMNS)]
+        if as_gates:
+            picked |= np.int64(not wall.one_sided and ground.barriers[wall.barrier] == SHUT) << lane
+        else:
+            picked |= np.int64(_stops(wall, one(people, i + lane), ground)) << lane
+    return picked
+
+
+@inline
+def _nearer(
+    side: tuple[Lanes, Lanes], is_on_side: Lanes, distance: Lanes, urge: Lanes
+) -> tuple[Lanes, Lanes]:
+    is_nearer = is_on_side & (distance < side[0])
+    return where(is_nearer, distance, side[0]), where(is_nearer, urge, side[1])
+
+
+@inline
+def feel_walls(people: People, i: int, bits: int, rules: Rules, ground: Ground) -> None:
+    """For each of a set of people who has a bit, set the urge away from walls, and note the nearest."""
+    some, places, feels = several(people, i), scratch(WIDTH, 1, np.int32), mask_of(bits)
+    store(places, 0, 0, spread(0))
+    nearest, wall, rank = spread(rules.largest + HIDING_M), spread(NOBODY), 0
+    from_left = from_right = brush_left = brush_right = spread(0)
+    left = right = (spread(np.inf), spread(1))  # each side's nearest point, and how hard it urges
+    while bits:
+        found, barriers, bits = _take_walls(people, i, bits, rank, ground, places)
+        dx, dy, at_corner = _offsets(some, ground, places)
+        distance, is_plain = greater(root(dx * dx + dy * dy), ON_THE_LINE_M), mask_of(found & ~barriers)
+        # Nobody jostles with those who wait on the other side of a gate.
+        is_gate = mask_of(_picked(people, i, barriers, ground, places, True)) & ~at_corner
+        hides, rank = is_gate | (is_plain & (distance < nearest)), rank + 1
+        nearest = where(is_gate, 0, where(hides, distance, nearest))
+        wall = where(hides, load_whole(places, 0, 0) * (1 / WALL_COLUMNS), wall)
+        is_felt = is_plain & (distance <= rules.largest + rules.wall_buffer + rules.skin)
+        if not any_of(is_felt):
+            continue
+        per_m = 1 / distance
+        clearance = distance - _extent(some, dx * per_m, dy * per_m, at_corner)
+        leftward = where(is_felt, (dy * some.want_x - dx * some.want_y) * per_m, 0)
+        urge = where(is_felt, clamp(1 - clearance / max(rules.wall_buffer, MARGIN_M), 0, 1), 0) * leftward
+        # The strongest from each side, so that a wall drawn in many pieces urges no harder.
+        from_right, from_left = greater(from_right, urge), lesser(from_left, urge)
+        # The end of a piece of straight wall is never nearer than the next piece, so it makes no corner.
+        distance, weight = (
+            distance + where(at_corner, ON_THE_LINE_M, spread(0)),
+            where(at_corner, rules.corner_urge, spread(1)),
+        )
+        right = _nearer(right, leftward > 0, distance, weight)
+        left = _nearer(left, is_felt & (leftward <= 0), distance, weight)
+        brushes = is_felt & (clearance < rules.skin)
+        some.overlap = where(brushes, greater(some.overlap, 0 - clearance), some.overlap)
+        some.next_look_s = where(brushes, 0, some.next_look_s)
+        brush = where(brushes, (rules.skin - clearance) * leftward, 0)
+        brush_right, brush_left = greater(brush_right, brush), greater(brush_left, 0 - brush)
+    # A wall pinches only with another wall, or a person, on the other side.
+    pushed_left = some.push_y * some.want_x - some.push_x * some.want_y
+    squeeze = lesser(brush_left + greater(0 - pushed_left, 0), brush_right + greater(pushed_left, 0))
+    some.pinch += where(feels, squeeze * (f32(2) * min(rules.dt / SHORTEST_LOOK_S, f32(1))), 0)
+    some.wall_steer = where(feels, WALL_URGE * (from_left * left[1] + from_right * right[1]), some.wall_steer)
+    some.wall = where(feels, wall, some.wall)
+
+
+@inline
+def slide_along_walls(people: People, i: int, bits: int, rules: Rules, ground: Ground) -> None:
+    """For each of a set of people who has a bit, cut the step down to what walls and shut barriers allow."""
+    some, places = several(people, i), scratch(WIDTH, 1, np.int32)
+    store(places, 0, 0, spread(0))
+    step_x, step_y, stride, touched = some.step_x, some.step_y, spread(1), 0
+    longest = abs(step_x) + abs(step_y) + WALL_PUSH_M_S * rules.dt
     # First the body slides. Sliding along one wall may lead into another, so then the step is shortened.
     for sliding in (True, False):
-        touched = False
-        for entry in range(first, last):
-            wall = ground.walls[u32(ground.wall_list[u32(entry)])]
-            dx, dy, at_corner = offset_from(wall, person.x, person.y)
-            distance2 = dx * dx + dy * dy
-            if distance2 > reach * reach or not _stops(wall, person, ground):
+        rank, bits = 0, bits if sliding else touched
+        while bits:
+            found, barriers, bits = _take_walls(people, i, bits, rank, ground, places)
+            dx, dy, at_corner = _offsets(some, ground, places)
+            distance, rank = greater(root(dx * dx + dy * dy), ON_THE_LINE_M), rank + 1
+            near = found & bits_of(distance <= longest + rules.largest)
+            near = (near & ~barriers) | _picked(people, i, near & barriers, ground, places, False)
+            if not near:
                 continue
-            touched = True
-            distance = max(math.sqrt(distance2), ON_THE_LINE_M)
+            touched |= near
             nx, ny = dx / distance, dy / distance
-            away = step_x * nx + step_y * ny
+            away, spare = step_x * nx + step_y * ny, greater(distance - MARGIN_M, 0)
             if sliding:
-                push = WALL_PUSH_M_S * rules.dt if wall.barrier == NOBODY else f32(0)
-                short = max(min(_extent(person, nx, ny, at_corner) - distance, push) - away, f32(0))
-                step_x, step_y = step_x + short * nx, step_y + short * ny
-            elif -away > max(distance - MARGIN_M, ON_THE_LINE_M):
-                stride = min(stride, max(distance - MARGIN_M, f32(0)) / -away)
-        if not touched:
-            break
-    length2 = step_x * step_x + step_y * step_y
-    if length2 > longest2:
-        stride = min(stride, math.sqrt(longest2 / length2))
-    person.step_x, person.step_y = step_x * stride, step_y * stride
-
-
-@inline
-def _nearest_wall_m(x: float, y: float, tile: u32, ground: Ground) -> float:
-    nearest2 = ground.reach * ground.reach
-    for entry in range(ground.wall_start[tile], ground.wall_start[tile + u32(1)]):
-        wall = ground.walls[u32(ground.wall_list[u32(entry)])]
-        dx, dy, _ = offset_from(wall, x, y)
-        nearest2 = min(nearest2, dx * dx + dy * dy if wall.barrier == NOBODY else nearest2)
-    return math.sqrt(nearest2)
-
-
-@inline
-def room_towards(x: float, y: float, dx: float, dy: float, most_m: float, ground: Ground) -> float:
-    """Return the distance to the first wall in a direction, up to `most_m`, in strides that skip none."""
-    gone = f32(0)
-    while gone < most_m:
-        at_x, at_y = f32(x + gone * dx), f32(y + gone * dy)
-        tile, cell = locate(ground, at_x, at_y)
-        stride_m = clearance_at(ground, cell)
-        if stride_m < NEAR_WALL_M and tile:
-            stride_m = _nearest_wall_m(at_x, at_y, tile, ground)
-        if stride_m < AT_WALL_M:
-            return gone
-        gone += stride_m
-    return most_m
-
-
-@inline
-def room_either_side(person: Person, ground: Ground) -> tuple[float, float]:
-    """Return the distances to the wall on the side that a person keeps to, and on the other."""
-    x, y, dx, dy = person.x, person.y, person.keep * person.want_y, -person.keep * person.want_x
-    return room_towards(x, y, dx, dy, STREET_M, ground), room_towards(x, y, -dx, -dy, STREET_M, ground)
-
-
-@inline
-def find_side(person: Person, ground: Ground) -> None:
-    """Note where a person is across the street: -1 at the wall on the keep side, and 1 at the other."""
-    own, other = room_either_side(person, ground)
-    person.astray = (own - other) / (own + other + AT_WALL_M)
+                push = where(mask_of(barriers), 0, spread(WALL_PUSH_M_S * rules.dt))
+                short = greater(lesser(_extent(some, nx, ny, at_corner) - distance, push) - away, 0)
+                step_x = where(mask_of(near), step_x + short * nx, step_x)
+                step_y = where(mask_of(near), step_y + short * ny, step_y)
+            else:
+                is_too_far = mask_of(near) & (0 - away > greater(spare, ON_THE_LINE_M))
+                stride = where(is_too_far, lesser(stride, spare / (0 - away)), stride)
+    if touched:
+        stride = lesser(stride, longest / greater(root(step_x * step_x + step_y * step_y), longest))
+        some.step_x, some.step_y = step_x * stride, step_y * stride

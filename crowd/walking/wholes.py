@@ -135,6 +135,17 @@ def is_from_zero(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def load_whole(_: Any, table: Any, row: Any, start: Any) -> Any:
+    """Return Lanes from an int32 table."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = builder.load(_ints_at(context, builder, signature, values), align=4)
+        return builder.sitofp(numbers, context.get_value_type(LANES))
+
+    return LANES(table, row, start), emit
+
+
+@intrinsic
 def store_whole(_: Any, table: Any, row: Any, start: Any, lanes: Any) -> Any:
     """Write Lanes to an int32 table, rounded towards 0. Those that do not fit give any number."""
 
