@@ -1,6 +1,7 @@
 """crowd and JuPedSim side by side, and crowd's threads, instruments and start-up. It prints Markdown tables.
 
-    python benchmarks/speed.py [release] [peer] [grid] [threads] [instruments] [million] [start] [--people N ...]
+    python benchmarks/speed.py [release] [peer] [grid] [threads] [instruments] [million] [start]
+        [--people N ...]
 
 It needs the `bench` extra and an idle Linux machine.
 """
