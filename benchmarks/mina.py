@@ -97,7 +97,8 @@ def measure(lead_in_s: int, timed_s: int, until_s: int, every_s: int, threads: i
         f"Passed the Jamarat: {passed:,}, or {passed * HOUR_S / timed_s:,.0f} an hour",
         f"On the site: {inside.mean():,.0f} on average, from {inside.min():,.0f} to {inside.max():,.0f}",
         f"Wall time: set-up {log[0].wall_s:.0f} s, lead-in {start.wall_s - log[0].wall_s:.0f} s, "
-        f"timed {wall_s:.0f} s ({end.cpu_s - start.cpu_s:.0f} s of CPU), result {total_s - log[-1].wall_s:.0f} s",
+        f"timed {wall_s:.0f} s ({end.cpu_s - start.cpu_s:.0f} s of CPU), "
+        f"result {total_s - log[-1].wall_s:.0f} s",
         f"Million agent-steps a second: {inside.sum() / result.scenario.dt_s / wall_s / 1e6:.1f}",
         f"Memory: {resident_gb.min():.2f} to {resident_gb.max():.2f} GB resident from then on, "
         f"and {peak_gb:.2f} GB at the peak of the whole run",

@@ -42,7 +42,7 @@ class Stalls:
     """A jam is a stall if someone in it is stuck with nobody to follow, and no barrier or stop explains that.
 
     Attributes:
-        current: The largest stall at the last check, if any.
+        current: The largest stall that stands, if any.
         first: The first one seen.
     """
 
@@ -51,7 +51,7 @@ class Stalls:
         self._anchors = spilled((people + 1, 2), np.float32, 1e9)
         self._anchored_s, self._since_s = spilled((2, people + 1), np.int32)
         self._held_at_s = np.full(len(barriers), -np.inf)
-        self._suspected = False  # a stall must show at two checks running
+        self._suspected = False  # a stall begins, and ends, when two checks running say so
         self.current: Stall | None = None
         self.first: Stall | None = None
 
@@ -74,7 +74,11 @@ class Stalls:
             is_stuck,
         )
         found = self._find(time_s, people, np.flatnonzero(is_stuck)) if is_stuck.any() else None
-        self.current, self._suspected = found if self._suspected else None, found is not None
+        if found and (self._suspected or self.current):
+            self.current = found
+        elif not (found or self._suspected):
+            self.current = None
+        self._suspected = found is not None
         self.first = self.first or self.current
 
     def _find(self, time_s: int, people: People, stuck: np.ndarray) -> Stall | None:

@@ -62,8 +62,10 @@ def hop(people: People, i: int, bits: int, ways: Ways) -> int:
     places, triangle = scratch(WIDTH, 1, np.int32), load(people.table, TRIANGLE_ROW, i)
     bits &= bits_of(is_from_zero(triangle))
     a, b, c, _, _ = _weights(people, i, bits, ways, places)
-    _, across_a, across_b, across_c = gather(ways.triangles, 8, places, 0)
     least = lesser(a, lesser(b, c))
+    if not bits & bits_of(least < INSIDE):
+        return 0
+    _, across_a, across_b, across_c = gather(ways.triangles, 8, places, 0)
     onward = where(a > least, where(b > least, across_c, across_b), across_a)
     hops = mask_of(bits) & (least < INSIDE) & is_from_zero(onward)
     store(people.table, TRIANGLE_ROW, i, where(hops, onward, triangle))

@@ -98,6 +98,7 @@ WHOLE_NUMBERS = (
     "group",
 )
 FIELDS = {name: row for row, name in enumerate(NUMBERS + WHOLE_NUMBERS)}
+HUGE_PAGE = 2 << 20  # bytes
 
 
 class People(NamedTuple):
@@ -135,10 +136,15 @@ def padded(size: int) -> int:
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
-    """Return a float32 table that starts on a cache line, so that no set of lanes lies across two."""
-    memory = np.zeros(math.prod(shape) + 16, dtype=np.float32)
-    first = -memory.ctypes.data % 64 // 4
-    return memory[first : first + math.prod(shape)].reshape(shape)
+    """Return a float32 table that starts on a cache line, so that no set of lanes lies across two.
+
+    A large one fills whole huge pages, which NumPy asks for from 4 MB. Its rows then need few page lookups.
+    """
+    size = math.prod(shape)
+    unit = HUGE_PAGE // 4 if 4 * size > HUGE_PAGE // 8 else 16
+    memory = np.zeros((size // unit + 2) * unit, dtype=np.float32)
+    first = -memory.ctypes.data // 4 % unit
+    return memory[first : first + size].reshape(shape)
 
 
 class _View(types.Type):

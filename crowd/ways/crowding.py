@@ -79,8 +79,8 @@ class Crowding:
         self._empty_s = 0
         self.walking = np.zeros(routes, dtype=np.int64)
 
-    def look(self, people: People, legs: np.ndarray) -> None:
-        """Add one second's people."""
+    def look(self, people: People, legs: np.ndarray, in_full: bool) -> None:
+        """Count the people on each route and, `in_full`, add them to the map."""
         self._empty_s = 0 if people.size else self._empty_s + 1
         if self._empty_s > FORGOTTEN_S:
             return
@@ -89,9 +89,11 @@ class Crowding:
                 _fade(sums.ravel(), 1 / f32(self._gain))
             self._weight, self._gain = self._weight / self._gain, 1.0
         self._gain *= math.exp(1 / MEMORY_S)
-        self._weight += self._gain
         self.walking[:] = 0
-        _count(people, legs, self._homes, self._gain, self._sums, self._by_route, self.walking)
+        np.add.at(self.walking, legs["route"], np.bincount(people.column("leg"), minlength=len(legs)))
+        if in_full:
+            self._weight += self._gain
+            _count(people, legs, self._homes, f32(self._gain), self._sums, self._by_route)
 
     def surveys(self) -> list[Survey]:
         """Return the crowd as it lies on each mesh."""
@@ -177,13 +179,11 @@ def _count(
     weight: float,
     sums: np.ndarray,
     by_route: np.ndarray,
-    walking: np.ndarray,
 ) -> None:
     """`sums` has columns for people, progress, directions, directions at twice the angle, and walkers."""
     for i in range(people.size):
         person = one(people, i)
         leg, home = legs[u32(person.leg)], u32(homes[u32(person.node)])
-        walking[u32(leg.route)] += 1
         sums[home, 0] += weight
         if person.resting or person.queuing:  # they are in the way, but are no slow stream
             sums[home, 1] += weight

@@ -70,11 +70,11 @@ class Routing:
         """
         if self._is_fixed:
             return
-        self._crowding.look(people, self.ways.legs)
-        needed, is_shut = self._needed(), waits_s[:, 0] > 0
-        due = needed & ~self._is_current
-        if (is_shut != self._was_shut).any():
+        if len(waits_s) and ((is_shut := waits_s[:, 0] > 0) != self._was_shut).any():
             self._switch(is_shut)
+        self._crowding.look(people, self.ways.legs, not self._spacing.is_resting(time_s, people.size))
+        needed = self._needed()
+        due = needed & ~self._is_current
         if is_time := self._spacing.is_due(time_s, people.size):
             due = self._is_current = needed
             self._current_trunks = set()

@@ -13,6 +13,7 @@ DISTRICT_NODES, DISTRICT_S = 150_000, 15  # so many are a district's, whose stre
 # They are put off so far as each then turns people this little on average, and so few of them sharply.
 SETTLED_RAD, SHARP_RAD, SHARP_SHARE = math.radians(1), math.radians(15), 0.003
 FEWEST_SETTLED = 500  # a smaller crowd can change before the turns of a few show it
+REMEMBERED_S = 3
 GROWTH = 0.05  # a crowd that has grown or shrunk by this share is no longer the one that was settled
 
 
@@ -25,6 +26,10 @@ class Spacing:
     def is_due(self, time_s: int, people: int) -> bool:
         """Tell whether to revise every route now."""
         return time_s >= (self._usual_s if abs(people - self._people) > GROWTH * people else self.due_s)
+
+    def is_resting(self, time_s: int, people: int) -> bool:
+        """Tell whether the next revision is put off so long that it would not remember this second."""
+        return self._usual_s < self.due_s and not self.is_due(time_s + REMEMBERED_S, people)
 
     def plan(self, time_s: int, nodes: int, people: int, turns: np.ndarray) -> None:
         """Set the next time, after a revision of so many nodes. `turns` is the sum of its `turns_of`."""
