@@ -39,8 +39,8 @@ class CoarseGrid:
         exists = np.zeros(rows * columns, dtype=np.int32)
         exists[ranges(scan.row_start + scan.first, scan.last - scan.first + 1)] = 1
         before, used = np.cumsum(exists, dtype=np.int32) - exists, np.flatnonzero(exists)
-        frame, exists = (f32(layout.period_m), f32(layout.seam), f32(reach_m)), exists.reshape(rows, columns)
-        self.cells = Cells(f32(x0), f32(y0), f32(1), *frame, *_tables(exists), seams)
+        frame = f32(layout.period_m), f32(layout.seam), f32(reach_m)
+        self.cells = Cells(f32(x0), f32(y0), f32(1), *frame, *_tables(exists.reshape(rows, columns)), seams)
         tall = exists.reshape(-1, TALL_M, columns).max(axis=1)
         self.tall_cells = Cells(f32(x0), f32(y0), f32(1 / TALL_M), *frame, *_tables(tall), seams)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending
 
 # fastmath=True would also assume that nothing is NaN or infinite. Reassociation is left out as well:
 # the pair loops are vectors already, and a fixed order of sums keeps threads bit-identical.
@@ -37,6 +38,11 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a long piece once, for kernels to call where each inlined copy would take seconds."""
     return numba.njit(**{**_INLINE_FLAGS, "forceinline": False})(function)
+
+
+def intrinsic(function: Callable[..., Any], literal: bool = False) -> Callable[..., Any]:
+    """Teach kernels a function that emits its own instructions. Callers leave out its first argument."""
+    return extending.intrinsic(prefer_literal=literal)(function)
 
 
 @cache

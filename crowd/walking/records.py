@@ -10,8 +10,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from crowd.walking.jit import intrinsic
 from crowd.walking.lanes import LANES, WIDTH, address_in, address_of, shuffled
 
 QUAD = 4

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from crowd.walking.jit import inline
+from crowd.walking.jit import inline, intrinsic
 
 TAKEN, DONE = 0, 16  # places in a tally, on cache lines of their own
 PATIENCE = 1_000_000  # tries, after which a thread lets others have its core

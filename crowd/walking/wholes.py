@@ -3,15 +3,16 @@
 Nothing is checked against a table's bounds. The leading axes of a table count as its rows.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from crowd.walking.jit import intrinsic
 from crowd.walking.lanes import LANES, MASK, WIDTH, address_of, repeated, shuffled
 
 RUN = 16  # numbers in one call of `run_totals`
@@ -205,7 +206,7 @@ def run_totals(_: Any, table: Any, row: Any, start: Any, before: Any) -> Any:
     return types.int64(table, row, start, before), emit
 
 
-@intrinsic(prefer_literal=True)
+@partial(intrinsic, literal=True)
 def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
     """Return an unfilled table on the stack. Its size is a constant, and it ends with its caller."""
     if not (isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral)):

@@ -78,14 +78,15 @@ class Routing:
         if is_time := self._spacing.is_due(time_s, people.size):
             due = self._is_current = needed
             self._current_trunks = set()
-        if due.any():
+        numbers = [number for number in self._order if due[number]] if due.any() else []
+        if numbers:
             self._is_current = self._is_current | due
-            self._revise([number for number in self._order if due[number]], time_s, waits_s, together)
+            self._revise(numbers, time_s, waits_s, together)
         if is_time:
             # A wait at a barrier can tip a choice at any moment.
-            turns = [self.whole_fields[n].turns for n in np.flatnonzero(due) if n in self.whole_fields]
-            is_watched = len(turns) == due.sum() and not waits_s.any()
-            nodes = len(np.flatnonzero(due)) * self.ways.headings.shape[1]
+            turns = [self.whole_fields[n].turns for n in numbers if n in self.whole_fields]
+            is_watched = len(turns) == len(numbers) and not waits_s.any()
+            nodes = len(numbers) * self.ways.headings.shape[1]
             self._spacing.plan(
                 time_s, nodes, people.size, np.reshape(turns, (-1, 3)).sum(axis=0) * is_watched
             )

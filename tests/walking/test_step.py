@@ -7,16 +7,17 @@ import pytest
 
 import crowd
 from crowd.walking.people import FIELDS
+from crowd.walking.sight import LISTED
 from tests.scenes import ring
 from tests.walking import reference
 
 SIDE_M = 30
 
 
-def random_crowd(seed, base):
+def random_crowd(seed, base, count=70):
     """Return walkers in a random state, overlaps included, across the seam of a wide periodic corridor."""
     rng = np.random.default_rng(seed)
-    count, spread_m = 70, rng.choice([2, 3.5, 8])
+    spread_m = rng.choice([2, 3.5, 8]) if count < LISTED else 1.5
     profile = {
         "base": base,
         "keep": rng.choice(["left", "right"]).item(),
@@ -66,9 +67,16 @@ def as_objects(people):
     return persons
 
 
-@pytest.mark.parametrize(("seed", "base"), list(enumerate(12 * ["makkah"] + 5 * ["hajj"])))
-def test_the_kernel_matches_the_plain_reference(seed, base):
-    walkers, scenario = random_crowd(seed, base)
+@pytest.mark.parametrize(
+    ("seed", "base", "count"),
+    [
+        *((seed, base, 70) for seed, base in enumerate(12 * ["makkah"] + 5 * ["hajj"])),
+        (1, "hajj", 2 * LISTED),
+    ],
+)
+def test_the_kernel_matches_the_plain_reference(seed, base, count):
+    """The last crowd gives people more neighbours than one list holds."""
+    walkers, scenario = random_crowd(seed, base, count)
     before = as_objects(walkers.people)
     walkers.refresh(walkers.rules.skin)
     walkers.take_steps(2, 1)
