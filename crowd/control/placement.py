@@ -9,7 +9,7 @@ from crowd.control.rules import SKIN_M as WALKING_SKIN_M
 from crowd.walking.jit import inline, kernel
 from crowd.walking.journey import face_the_way
 from crowd.walking.lanes import WIDTH, first, greater, spread, where
-from crowd.walking.look import look_around
+from crowd.walking.lookers import look_around
 from crowd.walking.lookup import contains, locate
 from crowd.walking.people import People, one, several
 from crowd.walking.state import NOBODY, Cells, Ground, Person, Rules, Shapes, f32

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from crowd.walking import press, sight, state
-from crowd.walking.jit import inline, kernel
+from crowd.walking.jit import inline
 from crowd.walking.lanes import WIDTH, any_of, clamp, first, greater, lesser, load, root, spread, store, where
-from crowd.walking.people import FIELDS, People, one, rows_of, several
+from crowd.walking.people import People, one, several
 from crowd.walking.records import gather, gather_eight
-from crowd.walking.sight import BESIDE_M, BOUNDS, LIST_COLUMNS, LISTED, SELF_M2, SIZES, Notes
+from crowd.walking.sight import BESIDE_M, LISTED, SELF_M2, Notes
 from crowd.walking.state import Cells, Ground, Index, Lanes, Person, Rules, f32, u32
-from crowd.walking.wholes import bits_of, count_of, lowest, packed, scratch, unpacked
+from crowd.walking.wholes import bits_of, lowest, scratch
 
 # These are choices of ours, the same for every crowd and site. docs/model.md gives their place in the rules.
 ATTENTION_M = f32(0.9)  # how far people look beyond whoever last held them back
@@ -28,15 +28,6 @@ SHORTEST_LOOK_S = f32(0.1)  # also when almost touching. A shorter step gives no
 UNDISTURBED_LOOK_S = f32(0.3)  # for someone who stands, with nobody walking near
 PASSED_M = 0.35  # the urge away from someone fades until they are this far behind
 FAR_M = 1000
-CHUNK = 256  # people go through all the stages of a step this many at a time, which keeps them in the cache
-CHUNK_COLUMNS, FIELD_ROWS = CHUNK + WIDTH, len(FIELDS)
-# The fields that a look reads and sets, and those that it does besides in a crowd that presses.
-READ = rows_of(
-    "x y want_x want_y shape_xx shape_xy shape_yy radius half_width half_depth gap other_gap wary keep "
-    "held_s leg wall ground_pace"
-)
-SET = rows_of("gap other_gap steer wary push_x push_y pinch overlap next_look_s")
-READ_IN_PRESS, SET_IN_PRESS = rows_of("pressed ease"), rows_of("press_behind closing_speed")
 
 
 class Viewers(NamedTuple):
@@ -310,7 +301,7 @@ def _conclude(some: Person, seen: Seen, felt: Contact, stir: Lanes, noticed_m: L
 
 
 @inline
-def _look(
+def look(
     lookers: People, i: int, rules: Rules, cells: Cells, index: Index, ground: Ground, notes: Notes
 ) -> None:
     """Each of a set of people has a lane, and meets their neighbours in the order of their slots."""
@@ -344,57 +335,3 @@ def _look(
         done += LISTED
     _conclude(some, seen, felt, stir, noticed_m, rules)
     some.press_behind, some.closing_speed = behind, closing
-
-
-@inline
-def _is_due(people: People, i: int, end: int, rules: Rules) -> Lanes:
-    return first(end - i) & (several(people, i).next_look_s < f32(0.5) * max(rules.dt, SHORTEST_LOOK_S))
-
-
-@inline
-def _pack(people: People, i: int, due: Lanes, rows: tuple[int, ...], lookers: np.ndarray, count: int) -> None:
-    for row in rows:
-        store(lookers, row, count, packed(load(people.table, row, i), due))
-
-
-@inline
-def _unpack(
-    people: People, i: int, due: Lanes, rows: tuple[int, ...], lookers: np.ndarray, count: int
-) -> None:
-    for row in rows:
-        found = unpacked(load(lookers, row, count), due)
-        store(people.table, row, i, where(due, found, load(people.table, row, i)))
-
-
-@kernel
-def look_around(
-    people: People, begin: int, end: int, rules: Rules, cells: Cells, index: Index, ground: Ground
-) -> None:
-    """Let those of people[begin:end] who are due to look set their gaps, steer, contact and press.
-
-    They are copied side by side first, so that no lane is idle.
-    """
-    near, lookers = scratch(WIDTH, LIST_COLUMNS, np.int32), scratch(FIELD_ROWS, CHUNK_COLUMNS, f32)
-    notes = Notes(scratch(SIZES, WIDTH, f32), scratch(BOUNDS, WIDTH, np.int32), near)
-    for lane in range(WIDTH):
-        for entry in range(LIST_COLUMNS):
-            near[lane, entry] = 0
-    for low in range(begin, end, CHUNK):
-        high, count = min(low + CHUNK, end), 0
-        for i in range(low, high, WIDTH):
-            due = _is_due(people, i, high, rules)
-            _pack(people, i, due, READ, lookers, count)
-            if rules.press > 0:
-                _pack(people, i, due, READ_IN_PRESS, lookers, count)
-            count += count_of(bits_of(due))
-        for row in READ + READ_IN_PRESS:  # the spare lanes of the last set
-            store(lookers, row, count, spread(0))
-        for i in range(0, count, WIDTH):
-            _look(People(lookers, count), i, rules, cells, index, ground, notes)
-        count = 0
-        for i in range(low, high, WIDTH):
-            due = _is_due(people, i, high, rules)
-            _unpack(people, i, due, SET, lookers, count)
-            if rules.press > 0:
-                _unpack(people, i, due, SET_IN_PRESS, lookers, count)
-            count += count_of(bits_of(due))

@@ -75,7 +75,7 @@ def gather_eight(_: Any, table: Any, column: Any, places: Any, entry: Any) -> An
             for half in (rows[: WIDTH // 2], rows[WIDTH // 2 :])
         ]
         orders = [[lane for lane in range(2 * WIDTH) if lane // QUAD % 2 == odd] for odd in (0, 1)]
-        vectors = [shuffled(builder, *pair, order) for order in orders for pair in zip(*halves, strict=True)]
+        vectors = [shuffled(builder, a, b, order) for order in orders for a, b in zip(*halves, strict=True)]
         return context.make_tuple(builder, _EIGHT_LANES, vectors)
 
     return _EIGHT_LANES(table, column, places, entry), emit

@@ -5,27 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from crowd.walking import draws
-from crowd.walking.glance import find_tiles, hop, read_headings
 from crowd.walking.jit import inline, kernel
-from crowd.walking.journey import aim, arrive, is_eventful
 from crowd.walking.lanes import WIDTH, first, store
-from crowd.walking.look import CHUNK, CHUNK_COLUMNS, SHORTEST_LOOK_S, look_around
-from crowd.walking.lookup import locate
+from crowd.walking.look import SHORTEST_LOOK_S
+from crowd.walking.lookers import CHUNK, look_around
+from crowd.walking.minding import is_alert, mind_the_ground
 from crowd.walking.move import normalise_want, plan_step, take_step
 from crowd.walking.neighbours import note_cells, publish_band
 from crowd.walking.people import People, one, rows_of, several
 from crowd.walking.records import prefetch
 from crowd.walking.room import find_side
-from crowd.walking.seams import cross_seam, is_by_seam
+from crowd.walking.seams import cross_seam
 from crowd.walking.state import (
-    GLANCE_S,
-    NOBODY,
     STREET_M,
     TRAIL_ROWS,
     Cells,
     Ground,
     Index,
-    Lanes,
     Person,
     Rules,
     Ways,
@@ -34,12 +30,9 @@ from crowd.walking.state import (
 )
 from crowd.walking.turns import ALL_DONE, finish_task, take_task
 from crowd.walking.walls import feel_walls, slide_along_walls
-from crowd.walking.wholes import bits_of, count_of, list_true, lowest, mask_of, scratch
+from crowd.walking.wholes import bits_of, lowest
 
 MINDS_THE_SIDE = f32(0.02)  # wary times crowded, from which people mind their side of the street
-HOPS = 3  # from triangle to triangle. Few people need more
-CHUNK_SETS = CHUNK // WIDTH
-FEWEST_TOGETHER = 3  # fewer people read their routes sooner one at a time
 # The fields that every step uses. They are asked for a chunk ahead: no processor foresees so many.
 AHEAD_ROWS = rows_of(
     "x y shape_xx shape_xy shape_yy radius want_x want_y face_x face_y half_width half_depth given twist "
@@ -60,18 +53,10 @@ class Job(NamedTuple):
 
 
 @inline
-def _is_alert(some: Person, rules: Rules) -> Lanes:
-    """Tell who must mind the ground at this step: near a wall, or for a reason that `aim` found."""
-    return (
-        (some.alert > 0) | (some.clear_m < rules.wall_reach) | (some.wall >= 0) | (abs(some.wall_steer) > 0)
-    )
-
-
-@inline
 def _move(people: People, i: int, end: int, rules: Rules, cells: Cells, ground: Ground) -> None:
     """Take one step for a set of people, from what they last saw."""
     some = several(people, i)
-    alert = bits_of(first(end - i) & _is_alert(some, rules))
+    alert = bits_of(first(end - i) & is_alert(some, rules))
     if alert:
         feel_walls(people, i, alert, rules, ground)
     plan_step(some, rules)
@@ -81,73 +66,6 @@ def _move(people: People, i: int, end: int, rules: Rules, cells: Cells, ground: 
     while alert and cells.seams.most:
         cross_seam(one(people, i + lowest(alert)), cells.seams)
         alert &= alert - 1
-
-
-@inline
-def _mind_alone(
-    person: Person, step: int, steps_per_s: int, glance: bool, ground: Ground, ways: Ways
-) -> None:
-    tile, cell = locate(ground, person.x, person.y)
-    person.tile = tile
-    if ways.near_goal[tile]:
-        arrive(person, step, (step - 1) % steps_per_s + 1, ways)
-    if not person.left_at:
-        reads = glance | ways.near_goal[tile] | (person.wall != NOBODY) | (step == person.stand_until)
-        aim(person, cell, step, reads | is_by_seam(person, ground.seams), ground, ways)
-        if person.ground_pace == 0 and person.stand_until > step + steps_per_s:
-            person.alert = is_eventful(person, tile, ways)  # they stand until the next second at least
-
-
-@inline
-def _sort_out(
-    people: People, i: int, end: int, step: int, glance: bool, rules: Rules, ground: Ground, ways: Ways
-) -> tuple[int, int]:
-    """Return the bits of those in a set who must mind the ground alone, and of those who read together."""
-    some = several(people, i)
-    minding = bits_of(first(end - i) & (some.left_at <= 0)) & (
-        -1 if glance else bits_of(_is_alert(some, rules))
-    )
-    if not minding:
-        return 0, 0
-    is_plain = (
-        (some.alert <= 0) & (some.stand_until < step) & (some.led <= 0) & (some.ground_pace > some.resting)
-    )
-    plain = minding & bits_of(is_plain)
-    plain &= ~find_tiles(people, i, plain, ground, ways)
-    reading = plain if glance else plain & bits_of(some.wall >= 0)
-    if count_of(reading) < FEWEST_TOGETHER:
-        return (minding & ~plain) | reading, 0
-    return minding & ~plain, reading
-
-
-@inline
-def _mind_together(
-    people: People,
-    begin: int,
-    end: int,
-    step: int,
-    glance: bool,
-    rules: Rules,
-    ground: Ground,
-    ways: Ways,
-    listed: np.ndarray,
-) -> int:
-    """Let a chunk's plain walkers mind the ground. List the others who must, and return how many they are."""
-    bits, sets, count = scratch(3, CHUNK_SETS, np.int64), -(-(end - begin) // WIDTH), 0
-    alone, reading, hopping = bits[0], bits[1], bits[2]
-    for n in range(sets):
-        alone[n], reading[n] = _sort_out(people, begin + n * WIDTH, end, step, glance, rules, ground, ways)
-        hopping[n] = reading[n]
-    for _ in range(HOPS):
-        for n in range(sets):
-            if hopping[n]:
-                hopping[n] = hop(people, begin + n * WIDTH, hopping[n], ways)
-    for n in range(sets):
-        if reading[n]:
-            alone[n] |= read_headings(people, begin + n * WIDTH, reading[n], ways)
-        list_true(listed, 0, count, mask_of(alone[n]), begin + n * WIDTH, 1)
-        count += count_of(alone[n])
-    return count
 
 
 @inline
@@ -187,9 +105,7 @@ def _step(
     `begin` is a multiple of WIDTH, and so is `end` unless it is the last person.
     """
     second, moment = divmod(step, len(trail) - 1)
-    glance = (step + 1) % int(GLANCE_S * (len(trail) - 1)) == 0
     looks = step % max(int(SHORTEST_LOOK_S / rules.dt + 0.01), 1) == 0
-    listed = scratch(1, CHUNK_COLUMNS, np.int32)
     for low in range(begin, end, CHUNK):
         high = min(low + CHUNK, end)
         if moment == 0:
@@ -206,9 +122,7 @@ def _step(
             for row in AHEAD_ROWS:
                 prefetch(people.table, row, i + CHUNK)
 
-        count = _mind_together(people, low, high, step + 1, glance, rules, ground, ways, listed)
-        for i in listed[0, :count]:
-            _mind_alone(one(people, i), step + 1, len(trail) - 1, glance, ground, ways)
+        mind_the_ground(people, low, high, step + 1, len(trail) - 1, rules, ground, ways)
         for i in range(low, high, WIDTH):
             normalise_want(several(people, i))
         note_cells(people, low, high, cells, index)

@@ -11,7 +11,7 @@ import numpy as np
 
 from crowd.walking import neighbours
 from crowd.walking.lanes import WIDTH
-from crowd.walking.look import CHUNK
+from crowd.walking.lookers import CHUNK
 from crowd.walking.people import People, aligned_zeros, padded
 from crowd.walking.state import NOBODY, SEEN_COLUMNS, TRAIL_ROWS, Cells, Ground, Index, Rules, Ways, f32
 from crowd.walking.step import Job, step_people

@@ -59,14 +59,16 @@ def _moved(context: Any, builder: Any, vector: Any, mask: Any, action: str) -> A
 def packed(_: Any, lanes: Any, mask: Any) -> Any:
     """Return Lanes that start with those that a mask picks."""
     return lanes(lanes, mask), lambda context, builder, _, values: _moved(
-        context, builder, *values, "compress"
+        context, builder, values[0], values[1], "compress"
     )
 
 
 @intrinsic
 def unpacked(_: Any, lanes: Any, mask: Any) -> Any:
     """Undo `packed`, for the lanes that the mask picks."""
-    return lanes(lanes, mask), lambda context, builder, _, values: _moved(context, builder, *values, "expand")
+    return lanes(lanes, mask), lambda context, builder, _, values: _moved(
+        context, builder, values[0], values[1], "expand"
+    )
 
 
 @intrinsic

@@ -46,7 +46,7 @@ class Branch:
         part, self.nodes, self._barriers = self.terrain.part(outline.near[outline.near_m < length_m])
         self._near = field_on(part)
         self._whole: Field | None = None
-        self._whole_until_s = 0
+        self._whole_until_s, self._had_waits = 0, False
         self.route, times = self._near.route, self._near.shortest.times
         self._overlap = np.flatnonzero(np.isfinite(times) & (times > length_m - OVERLAP_M))
         self._end = np.setdiff1d(trunk.field.unwalked, self.nodes)  # there the shortest way stays
@@ -99,7 +99,12 @@ class Branch:
             self._headings[:] = self._whole.headings
             return
         self._whole, near = None, self._near
-        near.revise(time_s, own_waits_s, survey.at(nodes), people_at(nodes), minds_crowds)
+        people = people_at(nodes)
+        if people.any() or own_waits_s.any() or self._had_waits:
+            near.revise(time_s, own_waits_s, survey.at(nodes), people, minds_crowds)
+        else:  # whoever comes follows the trunk across the overlap, which takes longer than the next revision
+            near.forget()
+        self._had_waits = bool(own_waits_s.any())
         own, shared = near.headings.copy(), self.trunk.field.headings[nodes[self._overlap]]
         quickest, shortest = (
             np.einsum("ij,ij->i", front.directions[self._overlap], shared) / HEADING_SCALE

@@ -271,13 +271,13 @@ def _march(
     while size:
         size -= 1
         number = u32(_take(nodes, heap, size))
-        settled, entry, end = nodes[number], np.int64(fan_start[number]), fan_start[number + u32(1)]
+        settled, turn, end = nodes[number], np.int64(fan_start[number]), fan_start[number + u32(1)]
         if count < len(front.order):
             front.order[count], count = number, count + 1
-        while entry < end:  # its neighbours' ways are tried side by side, since each alone is a long wait
+        while turn < end:  # its neighbours' ways are tried side by side, since each alone is a long wait
             lanes = 0
-            while entry < end and lanes < WIDTH - 1:
-                rim, entry = rims[u32(entry)], entry + 1
+            while turn < end and lanes < WIDTH - 1:
+                rim, turn = rims[u32(turn)], turn + 1
                 for side in range(2):
                     own, other, corner = rim[side], rim[1 - side], rim[2 + side]
                     by_edge = nodes[u32(other)].slot == SETTLED

@@ -157,7 +157,7 @@ def _scenario(head: dict[str, Any], camps: list[Camp], sources: list[dict[str, A
             "sources": sources,
             "exits": [camp.exit() for camp in camps],
             "site": head.get("site", {})
-            | {"cell_m": 0.5, "walkable": shapely.to_wkt(ground.normalize(), rounding_precision=1)},
+            | {"cell_m": 0.25, "walkable": shapely.to_wkt(ground.normalize(), rounding_precision=1)},
         }
     )
 
