@@ -91,7 +91,7 @@ def answer_of(
         runs=trials.runs,
         maps={plan: trial.squares for plan, trial in checked.items()},
         simulated_s={plan: _periods_s(trial) for plan, trial in checked.items()},
-        is_whole_day=bool(check and check.is_whole),
+        is_whole_day=bool(check and trials.is_whole),
         moved_s=found.moved_s,
         bound_s=found.bound_s,
         slot_s=day.slot_s,
@@ -182,7 +182,7 @@ def _on_moves(day: Day, found: Found) -> str:
 
 
 def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
-    if check and check.is_whole:
+    if check and trials.is_whole:
         return
     if check:
         scenario = day.request.scenario

@@ -19,6 +19,8 @@ from experiments.timetable.trials import Trial, Trials
 EFFORT_MIN = 6.0
 PROBING_SHARE = 0.15  # of the effort, beside it
 AIM = 0.97  # of the limit, for the search's own seeds
+UNSEEN = 0.07  # and up to this much less, since the hours that are not simulated have their own worst minutes
+SURE_SD = 2.0  # deviations of the check's runs between their mean and the limit
 FULL = 0.9  # a bottleneck that uses this share of its rate may be what moves groups
 BACK_OFF = 0.96  # of a rate that was just seen to keep the limit
 PARTLY_SEEN = 0.85  # of the most that a place could carry, where a slowly growing queue would be missed
@@ -59,12 +61,13 @@ def find_timetable(
 class _Search:
     def __init__(self, day: Day, runner: Runner, effort_s: float) -> None:
         self._day, self._runner, self._limit = day, runner, day.request.density_per_m2
-        # No spacing gives less than one group alone does, so the aim lies above that.
-        self._aim = max(AIM * self._limit, (day.survey.alone_per_m2 + 2 * self._limit) / 3)
         self._round, self._obstacle = 0, ""
         self._refusal: InputError | None = None
         self._first = self._solve()
         self._trials = Trials(day, runner, self._first.timetable, effort_s)
+        share = AIM - UNSEEN * (1 - self._trials.seen)
+        # No spacing gives less than one group alone does, so the aim lies above that.
+        self._aim = max(share * self._limit, (day.survey.alone_per_m2 + self._limit) / 2)
 
     def answer(self) -> Answer:
         day, trials, found = self._day, self._trials, self._first
@@ -76,7 +79,10 @@ class _Search:
         for attempt in range(CHECKS if trials.effort.check else 0):
             check = trials.check(found.timetable, self._round)
             is_last = attempt == CHECKS - 1 or not trials.effort.rounds or self._obstacle or self._refusal
-            if check.worst.max() <= self._limit or is_last:
+            if (
+                max(check.worst.max(), check.worst.mean() + SURE_SD * check.worst.std()) <= self._limit
+                or is_last
+            ):
                 break
             for each in day.bottlenecks:
                 each.kept = 0.0  # the check has shown otherwise
@@ -123,7 +129,7 @@ class _Search:
     def _backed_off(self, found: Found, trial: Trial) -> Found:
         """Return to a timetable that kept the limit, with a margin wherever other seeds might not."""
         day, is_changed = self._day, False
-        is_close = day.stray_s > 0 or not trial.is_whole or trial.worst.max() > AIM * self._aim
+        is_close = day.stray_s > 0 or not self._trials.is_whole or trial.worst.max() > AIM * self._aim
         for each, rate in zip(day.bottlenecks, found.rates, strict=False):
             each.rate = rate
             if found.is_hindered and (is_close or each.excess > CLIFF or rate > PARTLY_SEEN * each.most):

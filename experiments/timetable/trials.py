@@ -10,6 +10,7 @@ from crowd.scenario.sources import MAX_STRAY_S
 from experiments.batch.design import seed_of
 from experiments.batch.jobs import Job
 from experiments.timetable.answer import CHECK, FREE, PUNCTUALITY, SEARCH, TIMETABLE
+from experiments.timetable.bottlenecks import Bottleneck
 from experiments.timetable.day import Day, Timetable
 from experiments.timetable.model.problem import backlog
 from experiments.timetable.runs import Runner
@@ -70,7 +71,6 @@ class Trial(NamedTuple):
     squares: pd.DataFrame
     worst: np.ndarray
     windows: list[Window]
-    is_whole: bool
 
 
 class Trials:
@@ -80,6 +80,7 @@ class Trials:
         least_s: About how much CPU time the shortest useful run takes.
         whole_s: The same, for the whole day.
         is_whole: Whether the effort pays for the whole day in every run.
+        seen: About what share of the day's walking a run takes in.
     """
 
     def __init__(self, day: Day, runner: Runner, first: Timetable, effort_s: float) -> None:
@@ -95,8 +96,7 @@ class Trials:
         )
         self._each_s = (effort_s - self.solving_s(self.effort)) / max(self.effort.runs, 1)
         self.is_whole = self.whole_s <= self._each_s
-        if self.is_whole:  # and so it stays, though a tighter timetable takes longer
-            self._each_s = np.inf
+        self.seen = min(self._each_s / self.whole_s, 1.0)
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -115,16 +115,13 @@ class Trials:
             seed_of(seed, FIRST_SEARCH_SEED + number) for number in range(max(count, self.effort.search))
         ]
         if day.stray_s:
-            held = [day.bottlenecks[number] for number in day.held()]
+            held = self._held()
             bunching = np.array(
-                [[own.max() for own in self._bunching(day.leaving(timetable, seed), held)] for seed in seeds]
+                [self._bunching(day.leaving(timetable, own), held).max(axis=1) for own in seeds]
             )
-            # The worst seed of each bottleneck in turn, those that bunch most first.
+            # Each bottleneck's worst seed is favoured over another's second worst.
             ranks = np.argsort(np.argsort(-bunching, axis=0, kind="stable"), axis=0) + 1
-            seeds = [
-                seeds[number]
-                for number in np.argsort(-(bunching / ranks**0.1).max(axis=1, initial=0), kind="stable")
-            ]
+            seeds = [seeds[at] for at in np.argsort(-(bunching / ranks**0.1).max(axis=1), kind="stable")]
         return self._run(
             f"Round {round_}", timetable, seeds[: self.effort.search], (SEARCH, TIMETABLE, round_)
         )
@@ -168,72 +165,51 @@ class Trials:
         draining_s = 0 if plan == FREE else day.journeys_s.max() + BUSY_S
         jobs = [
             Job(cut(timetable.scenario.model_copy(update={"seed": seed}), window, draining_s))
-            for seed, (own, _) in zip(seeds, windows, strict=True)
+            for seed, own in zip(seeds, windows, strict=True)
             for window in own
         ]
         outcomes, worst = self._runner.run(stage, jobs), []
         rest = iter(outcomes)
-        for seed, (own, _) in zip(seeds, windows, strict=True):
+        for seed, own in zip(seeds, windows, strict=True):
             ended = [(window, next(rest)) for window in own]
             density, *where = densest(self._streets.worst([outcome for _, outcome in ended]))
             left = sum(
-                outcome.summary["arrived"] - outcome.summary["exited"]
-                for window, outcome in ended
-                if window.drains
+                end.summary["arrived"] - end.summary["exited"] for window, end in ended if window.drains
             )
-            self._rows.append(
-                (
-                    *labels,
-                    seed,
-                    timetable.stray_s,
-                    density,
-                    *where,
-                    density <= day.request.density_per_m2,
-                    left,
-                )
-            )
+            is_kept = density <= day.request.density_per_m2
+            self._rows.append((*labels, seed, timetable.stray_s, density, *where, is_kept, left))
             worst.append(density)
-        return Trial(
-            self._streets.worst(outcomes),
-            np.array(worst),
-            windows[0][0],
-            all(is_whole for _, is_whole in windows),
-        )
+        return Trial(self._streets.worst(outcomes), np.array(worst), windows[0])
 
-    def _windows(self, timetable: Timetable, seed: int, is_own: bool) -> tuple[list[Window], bool]:
-        """Return a run's windows, and whether they are the whole day. A check's are alike for all seeds."""
-        strayed = self._day.leaving(timetable, seed)
-        traffic = self._traffic(strayed)
-        if traffic.cpu_s(whole := traffic.whole()) <= self._each_s:
-            return whole, True
+    def _windows(self, timetable: Timetable, seed: int, is_own: bool) -> list[Window]:
+        """Return a run's windows. Where they are part of the day, a check's are alike for all its seeds."""
+        if self.is_whole:
+            return self._traffic(self._day.leaving(timetable, seed)).whole()
         if is_own and timetable.stray_s:
-            held = [self._day.bottlenecks[number] for number in self._day.held()]
-            return traffic.busiest(
-                np.max([np.zeros(self._day.slots), *self._bunching(strayed, held)], axis=0), self._each_s
-            ), False
+            strayed = self._day.leaving(timetable, seed)
+            return self._traffic(strayed).busiest(
+                self._bunching(strayed, self._held()).max(axis=0), self._each_s
+            )
         planned = self._day.leaving(timetable)
-        windows = self._traffic(planned).busiest(self._strain(planned), self._each_s)
-        return windows, False
+        return self._traffic(planned).busiest(self._strain(planned), self._each_s)
+
+    def _held(self) -> list[Bottleneck]:
+        return [self._day.bottlenecks[number] for number in self._day.held()]
 
     def _traffic(self, leaving: np.ndarray) -> Traffic:
         return Traffic(leaving, self._day.journeys_s, self._day.slot_s, self._day.survey.area_m2)
 
     def _strain(self, leaving: np.ndarray) -> np.ndarray:
         """Return by slot how many bottlenecks have lately been about full, or overfull."""
-        day, strain = self._day, uniform_filter1d(leaving.sum(axis=0), BUSY_S // self._day.slot_s) * 1e-9
-        for each in (day.bottlenecks[number] for number in day.held()):
-            per_min = (
-                uniform_filter1d(day.load(each, leaving), BUSY_S // day.slot_s, mode="constant")
-                * 60
-                / day.slot_s
-            )
-            strain += (per_min / each.rate) ** 4
+        day, strain = self._day, np.zeros(self._day.slots)
+        for each in self._held():
+            per_slot = uniform_filter1d(day.load(each, leaving), BUSY_S // day.slot_s, mode="constant")
+            strain += (per_slot * 60 / day.slot_s / each.rate) ** 4
         return strain
 
-    def _bunching(self, leaving: np.ndarray, held: list[Any]) -> list[np.ndarray]:
+    def _bunching(self, leaving: np.ndarray, held: list[Bottleneck]) -> np.ndarray:
         """Return each bottleneck's backlog at its capacity, as a share of a minute's flow and a group."""
-        day, shares = self._day, []
-        for each in held:
-            per_min = day.capacity_per_min(each)
-            shares.append(backlog(day.load(each, leaving) - per_min * day.slot_s / 60) / (per_min + day.size))
-        return shares
+        day = self._day
+        per_min = np.array([[day.capacity_per_min(each)] for each in held])
+        loads = np.array([day.load(each, leaving) for each in held])
+        return backlog(loads - per_min * day.slot_s / 60) / (per_min + day.size)

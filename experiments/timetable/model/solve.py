@@ -10,7 +10,7 @@ from experiments.timetable.model.placing import Board, Offer
 from experiments.timetable.model.problem import Problem, ShortfallError, Solution
 from experiments.timetable.model.rounding import rounded
 
-WHOLE_GROUPS, WHOLE_COLUMNS, WHOLE_NODES = 8, 12_000, 1000  # the most for one program
+WHOLE_GROUPS, WHOLE_COLUMNS, WHOLE_SLOTS, WHOLE_NODES = 8, 12_000, 4000, 1000  # the most for one program
 
 
 def solve(problem: Problem) -> Solution:
@@ -49,7 +49,8 @@ def _whole(problem: Problem, known_cost: float) -> Solution | None:
             times_s = times_s[(times_s >= first_s) & (times_s <= last_s)]
             detour = fluid.DETOUR_COST * problem.ways[way].detour_s
             offers.append(Offer(groups, way, times_s, np.abs(times_s - wish_s) + detour))
-    if sum(len(offer.times_s) for offer in offers) > WHOLE_COLUMNS:
+    times_s = np.concatenate([offer.times_s for offer in offers])
+    if not 0 < len(times_s) <= WHOLE_COLUMNS or np.ptp(times_s) > WHOLE_SLOTS * problem.slot_s:
         return None
     board = Board(problem)
     if (bound := board.settle(offers, mip_rel_gap=0.0, mip_max_nodes=WHOLE_NODES)) is None:
