@@ -209,14 +209,7 @@ def _minutes(cpu_s: float) -> str:
 def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:
     if not trials.effort.rounds:
         yield "The effort allowed no round of corrections, so the capacities are first guesses."
-    if (
-        routes := len({route for own in day.survey.options.values() for route in own})
-    ) > day.survey.whole_groups:
-        yield (
-            f"A whole group was simulated alone on {day.survey.whole_groups} of the {routes} routes. The "
-            "walking "
-            "times of the others are those of a few scouts."
-        )
+    yield from day.survey.notes
     if len(found.held) > MOST_LISTED:
         yield (
             f"The model holds {len(found.held):,} bottlenecks, and the {MOST_LISTED} with most to do are "

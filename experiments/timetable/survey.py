@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ from experiments.timetable.routes import Party, Route, free_routes, own_route, p
 from experiments.timetable.runs import Runner, cpu_s
 from experiments.timetable.squares import Streets, densest, described
 
+SCOUTING_S = 20.0  # of CPU time: a run of scouts that takes no longer is repeated whatever the effort
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -30,8 +33,8 @@ class Survey:
         routes: Each one's number.
         options: The routes that each party may be given, the quickest first.
         passes: As `Tracks.passes` gives them.
-        whole_groups: On how many routes a whole group was simulated alone. Scouts walked the others.
-        alone_per_m2: The highest density that one of those reached.
+        alone_per_m2: The highest density that a group reached alone, on a route that may be used.
+        notes: What the effort left out.
     """
 
     scenario: Scenario
@@ -41,8 +44,8 @@ class Survey:
     tracks: Tracks
     passes: pd.DataFrame
     area_m2: float
-    whole_groups: int
     alone_per_m2: float
+    notes: list[str]
 
 
 def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
@@ -50,21 +53,24 @@ def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
     scenario, free = request.scenario, free_routes(request)
     options = {party: to_each_exit(route, scenario) for party, route in free.items()}
     places = places_of(scenario, probes.flows_at_limit(request, runner))
-    if any(place.has_way_round for place in places):
-        people = request.groups.groupby(["source", "to"])["size"].sum().to_dict()
-        scenario, options = with_detours(scenario, options, people, places, runner)
+    area_m2 = sum(floor.area.area for floor in floors_of(scenario).values())
     end_s = np.array([scenario.duration_s])
     others = [own_route(source) for source in scenario.sources if expected_by(source, end_s[0], end_s)[0]]
-    routes = list(
-        dict.fromkeys([*(route for own in options.values() for route in own), *free.values(), *others])
-    )
-    tracks = _scouted(scenario, routes, runner)
+    routes = list(dict.fromkeys([*chain(*options.values()), *free.values(), *others]))
+    tracks, notes = _scouted(scenario, routes, runner), []
+    if any(place.has_way_round for place in places):
+        if cpu_s(0, tracks.journeys_s.max(), area_m2) > max(allowance_s / 2, SCOUTING_S):
+            notes.append("The effort allowed no search for parallel streets, so each camp takes its own way.")
+        else:
+            people = request.groups.groupby(["source", "to"])["size"].sum().to_dict()
+            scenario, options = with_detours(scenario, options, people, places, runner)
+            routes = list(dict.fromkeys([*chain(*options.values()), *free.values(), *others]))
+            tracks = _scouted(scenario, routes, runner)
     numbers = {route: number for number, route in enumerate(routes)}
     sizes: dict[int, int] = {}
     for party, size in zip(parties_of(request), request.groups["size"], strict=True):
         for route in options[party]:
             sizes[numbers[route]] = max(sizes.get(numbers[route], 0), size)
-    area_m2 = sum(floor.area.area for floor in floors_of(scenario).values())
     walked = _affordable(sizes, tracks, places, area_m2, allowance_s)
     outcomes = runner.run(
         "Walking single groups", (probes.one_group(scenario, routes[n], sizes[n]) for n in walked)
@@ -90,7 +96,12 @@ def survey(request: Request, runner: Runner, allowance_s: float) -> Survey:
     kept, passes = alone.keys() - too_dense.keys(), tracks.passes(places)
     places = _as_passed(places, passes, {number: sizes[number] for number in kept})
     densest_alone = max((alone[number] for number in kept), default=0.0)
-    return Survey(scenario, numbers, usable, places, tracks, passes, area_m2, len(walked), densest_alone)
+    if len(walked) < len(sizes):
+        notes.append(
+            f"A whole group was simulated alone on {len(walked)} of the {len(sizes)} routes. The walking "
+            "times of the others are those of a few scouts."
+        )
+    return Survey(scenario, numbers, usable, places, tracks, passes, area_m2, densest_alone, notes)
 
 
 def _with_groups(scouts: Tracks, groups: dict[int, Outcome], floors: list[str]) -> Tracks:
