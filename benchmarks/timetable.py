@@ -18,13 +18,15 @@ CASES = {
     "one bridge, 20 camps within 5 minutes": {"camps": 20, "streets": False, "furthest_s": 300},
     "one bridge, 200 camps within 5 minutes": {"streets": False, "furthest_s": 300},
     "six streets and a bridge": {},
-    "sizes from 120 to 250": {"least": 120},
+    "sizes from 120 to 250": {"least": 120, "scale": 0.74},
     "windows of 5 hours each way": {"window_s": 5 * HOUR_S},
     "two streets to choose from": {"choices": 2},
 }
 
 
-def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1, streets=True, furthest_s=1500):
+def day(
+    groups=7200, camps=200, least=250, window_s=DAY_S, choices=1, streets=True, furthest_s=1500, scale=1.0
+):
     """Return a day on which most would leave at about 08:00 or 18:00."""
     rng = np.random.default_rng(1)
     wishes_s = rng.normal(rng.choice([8, 18], groups) * HOUR_S, 1.5 * HOUR_S)
@@ -36,7 +38,7 @@ def day(groups=7200, camps=200, least=250, window_s=DAY_S, choices=1, streets=Tr
             passed = np.array([1 + STREETS + camp, 1 + street, 0])
             lags, kept = np.array([1, lag, lag + 20 + 3 * street]), [0, 1, 2] if streets else [0, 2]
             ways.append(Way(passed[kept], lags[kept], np.ones(len(kept)), CLOSED_S))
-    per_min = np.array([BRIDGE_PER_MIN, *STREET_PER_MIN, *[LANE_PER_MIN] * camps])
+    per_min = scale * np.array([BRIDGE_PER_MIN, *STREET_PER_MIN, *[LANE_PER_MIN] * camps])
     return Problem(
         sizes=rng.integers(least, 251, groups),
         preferred_s=wishes_s,

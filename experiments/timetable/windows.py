@@ -88,7 +88,9 @@ class Traffic:
         return total_s
 
     def _around(self, span: tuple[int, int], peak: int, half: float) -> Window:
-        return self._window(span, max(round(peak - half), span[0]), min(round(peak + half), span[1]))
+        """A window at the start of a span lasts until the site has filled, or it would show nothing."""
+        last = max(peak + half, span[0] + self._lead + 2 * half)
+        return self._window(span, max(round(peak - half), span[0]), min(round(last), span[1]))
 
     def _window(self, span: tuple[int, int], first: int, last: int) -> Window:
         start = max(first - self._lead, span[0])

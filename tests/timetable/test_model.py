@@ -146,3 +146,9 @@ def test_the_margin_is_the_stated_number_of_deviations_of_a_minutes_load(stray_s
     loads = 250 * ((strayed_s >= 0) & (strayed_s < 60)).sum(axis=1)
     assert loads.mean() + margin.Z * loads.std() == pytest.approx(2000 + 250, rel=0.04)
     assert margin.capacity_per_min(np.array(planned), 250, stray_s) == pytest.approx(2000)
+
+
+def test_many_camps_are_shared_among_parallel_streets_as_their_capacities_are():
+    ways = [Way(np.array([street]), np.array([1]), np.ones(1)) for street in (0, 1)]
+    problem = problem_of([250] * 80, [3000] * 80, [300, 100], 6000, ways, [(0, 1)] * 20)
+    assert fluid.choose_ways(problem).count((0,)) == 15

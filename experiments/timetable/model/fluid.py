@@ -21,7 +21,10 @@ CELLS = (24, 1000)
 FINER, MOST_EDGES = 8, 8  # cells are so many times finer at up to so many openings and closings
 OVERFLOW_COST = 20  # for one person too many, in moves across the whole day
 DETOUR_COST = 1e-3  # of a second's longer walk, against a second's move
-CHOICE_GAP, CHOICE_NODES = 0.005, 50
+WHOLE_CAMPS, LEAST_SHARE = 12, 0.01
+CHOICE: dict[str, Any] = {"mip_rel_gap": 0.005, "mip_max_nodes": 50}
+# Of the many optima, the interior one shares the moves among the camps and keeps their mix steady.
+INTERIOR: dict[str, Any] = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -46,32 +49,36 @@ class Plan:
 
 
 def choose_ways(problem: Problem) -> list[tuple[int, ...]]:
-    """Return one way for each camp."""
-    fluid = _Fluid(problem, CHOICE_COLUMNS, finer=1)
-    taken = {}
+    """Return one way for each camp. Many camps are first shared among their ways, and then rounded."""
+    fluid, taken = _Fluid(problem, CHOICE_COLUMNS, finer=1), {}
+    people = np.bincount(problem.camps, problem.sizes)
+    is_whole = sum(len(ways) > 1 for ways in problem.choices) <= WHOLE_CAMPS
     for camp, ways in enumerate(problem.choices):
         if len(ways) > 1:
-            people = problem.sizes[problem.camps == camp].sum() / fluid.unit
-            taken[camp] = fluid.program.columns(np.zeros(len(ways)), 0, 1, whole=True)
+            taken[camp] = fluid.program.columns(np.zeros(len(ways)), 0, 1, is_whole)
             rows = fluid.program.rows(np.zeros(len(ways)), 0)
-            fluid.program.put(rows, taken[camp], -people)
+            fluid.program.put(rows, taken[camp], -people[camp] / fluid.unit)
             for stream, released in zip(fluid.streams, fluid.released, strict=True):
                 if problem.camps[stream[0]] == camp:
                     fluid.program.put(rows[:, None], released, 1)
-    if not (found := fluid.program.solve(mip_rel_gap=CHOICE_GAP, mip_max_nodes=CHOICE_NODES)):
+    if not (found := fluid.program.solve(**CHOICE if is_whole else INTERIOR)):
         raise CrowdError("HiGHS found no choice of routes. Name an exit for each group in the column 'to'.")
-    return [
-        (ways[found.values[taken[camp]].argmax()],) if camp in taken else ways
-        for camp, ways in enumerate(problem.choices)
-    ]
+    # Each camp in turn takes the way that best makes up for the work that earlier ones gave or spared.
+    chosen, owed = list(problem.choices), np.zeros(len(problem.room))
+    for camp in sorted(taken, key=lambda camp: -people[camp]):
+        ways, shares = [problem.ways[way] for way in chosen[camp]], found.values[taken[camp]]
+        work = np.array([np.bincount(way.bottlenecks, way.shares, len(owed)) for way in ways])
+        work = work * people[camp] / np.maximum(problem.room.mean(axis=1), 1)
+        left = owed + shares @ work - work
+        best = np.where(shares > LEAST_SHARE, np.square(left).sum(axis=1), np.inf).argmin()
+        chosen[camp], owed = (chosen[camp][best],), left[best]
+    return chosen
 
 
 def plan(problem: Problem) -> Plan:
     """Solve the linear program, or raise ShortfallError. A camp with several ways may use them all."""
     fluid = _Fluid(merged(problem), PLAN_COLUMNS, FINER)
-    # Of the many optima, the interior one shares the moves among the camps and keeps their mix steady.
-    options = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
-    if not (found := fluid.program.solve(**options)):
+    if not (found := fluid.program.solve(**INTERIOR)):
         raise CrowdError("HiGHS could not solve the timetable's linear program.")
     short = np.bincount(fluid.used, found.values[fluid.overflow].sum(axis=1) * fluid.unit, len(problem.room))
     if short.max(initial=0) >= 1:
