@@ -66,8 +66,8 @@ def choose_ways(problem: Problem) -> list[tuple[int, ...]]:
     # Each camp in turn takes the way that best makes up for the work that earlier ones gave or spared.
     chosen, owed = list(problem.choices), np.zeros(len(problem.room))
     for camp in sorted(taken, key=lambda camp: -people[camp]):
-        ways, shares = [problem.ways[way] for way in chosen[camp]], found.values[taken[camp]]
-        work = np.array([np.bincount(way.bottlenecks, way.shares, len(owed)) for way in ways])
+        options, shares = [problem.ways[way] for way in chosen[camp]], found.values[taken[camp]]
+        work = np.array([np.bincount(way.bottlenecks, way.shares, len(owed)) for way in options])
         work = work * people[camp] / np.maximum(problem.room.mean(axis=1), 1)
         left = owed + shares @ work - work
         best = np.where(shares > LEAST_SHARE, np.square(left).sum(axis=1), np.inf).argmin()
