@@ -106,7 +106,8 @@ def _overload(result: Result) -> Iterator[str]:
         when = f"was overloaded from {since} to {until}"
     yield (
         f"The site {when}: people came faster than they could pass the bottleneck at {where}. The queue grew "
-        f"to {people(summary['overloaded_people'])}, counting those who shuffled on in it."
+        f"to {people(summary['overloaded_people'])}, counting those who shuffled on in it, and anyone else "
+        "who was then held up on the site or waiting to enter it."
     ) + closed_bottleneck(scenario, summary)
 
 
