@@ -32,7 +32,7 @@ MAX_CELLS = 500_000_000
 # Measured peaks, rounded up.
 BYTES_AT_REST = 400e6
 BYTES_STILL_TO_LOAD = 200e6  # the kernels and the report's libraries, once the site has been read
-BYTES_PER_CELL = 6
+BYTES_PER_CELL = 9  # with the maps' squares, at the default cell
 BYTES_PER_NODE = 2500  # of each mesh
 BYTES_PER_NODE_AND_ROUTE = 650  # most of it the solver of its stream
 BYTES_PER_NODE_AND_BRANCH, MOST_TRUNKS = 40, 12  # many routes, each to one exit, share a few fields
