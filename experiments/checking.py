@@ -157,10 +157,10 @@ def _read_timetable(given: str, changes: Mapping[str, Any]) -> Reading:
     if changes:
         raise InputError(f"{given}: --set changes scenarios, and this is a timetable file.")
     request = load_request(given)
-    groups = request.groups
+    groups, camps = request.groups, request.groups["source"].nunique()
     ready = (
-        f"Ready for `crowd timetable`: {len(groups):,} groups, {groups['size'].sum():,} people, from "
-        f"{groups['source'].nunique():,} camps."
+        f"Ready for `crowd timetable`: {len(groups):,} group{'s' * (len(groups) > 1)}, "
+        f"{groups['size'].sum():,} people, from {camps:,} camp{'s' * (camps > 1)}."
     )
     return Reading(given, request.scenario, None, for_timetable=(*request.notes, ready))
 

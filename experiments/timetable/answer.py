@@ -1,5 +1,6 @@
 """What a search for a timetable found, and on what evidence."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -61,12 +62,18 @@ class Answer:
 
     @property
     def keeps_limit(self) -> bool | None:
-        """Whether the check kept the limit. None if the effort allowed no check."""
-        return keeps_limit(self.runs)
+        """Whether the day keeps the limit. None if it is unchecked, or only a part was, and kept it."""
+        is_kept = keeps_limit(self.runs)
+        return None if is_kept and not self.is_whole_day else is_kept
 
     def checks(self, plan: str = TIMETABLE) -> pd.DataFrame:
         """Return a plan's runs on fresh seeds, at the stated punctuality."""
         return checks(self.runs, plan)
+
+
+def percent(gap: float) -> str:
+    """Return a gap for the reader, never rounded down."""
+    return f"{math.ceil(round(1000 * max(gap, 0), 6)) / 10:.1f}%"
 
 
 def checks(runs: pd.DataFrame, plan: str) -> pd.DataFrame:

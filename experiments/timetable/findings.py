@@ -10,12 +10,14 @@ import pandas as pd
 from crowd.errors import InputError
 from crowd.scenario.base import place
 from experiments.report.clock import moment, span
-from experiments.timetable.answer import FREE, TIMETABLE, Answer, checks, keeps_limit
+from experiments.timetable.answer import FREE, TIMETABLE, Answer, checks, keeps_limit, percent
 from experiments.timetable.day import Day, Timetable
-from experiments.timetable.trials import EFFORTS, Trial, Trials
+from experiments.timetable.effort import EFFORTS
+from experiments.timetable.trials import Trial, Trials
 
 MOST_LISTED, MOST_NAMED = 400, 3
 INTERVAL_S = 60
+WIDE_GAP = 0.1
 BOTTLENECKS = (
     "bottleneck",
     "kind",
@@ -56,33 +58,71 @@ class Found:
         return cls(timetable, day.bottlenecks.rates, held, cost / people, bound / people, cost > unhindered)
 
 
-def cannot_fit(day: Day, short: dict[int, float]) -> InputError:
-    """Return the refusal of a day, given by bottleneck the people too many."""
-    worst = sorted(short, key=lambda number: -short[number])
+def cannot_fit(
+    day: Day, short: dict[int, tuple[float, float]], runs: pd.DataFrame | None, on_time: Day | None
+) -> InputError:
+    """Return the refusal of a day.
+
+    Args:
+        day: As the search left it.
+        short: By bottleneck, the people too many and the rate.
+        runs: Those that lowered the rates, if any did.
+        on_time: The day with punctual groups, if that fits.
+    """
+    worst = sorted(short, key=lambda number: -short[number][0])
     named = [
-        f"the {day.bottlenecks[number].place.label} is short by {round(short[number]):,} people, at "
-        f"{day.bottlenecks[number].rate:,.0f} a minute"
+        f"the {day.bottlenecks[number].place.label} is short by {round(short[number][0]):,} people, at "
+        f"{short[number][1]:,.0f} a minute"
         for number in worst[:MOST_NAMED]
     ]
     more = f"; and {len(worst) - MOST_NAMED} more places are short" * (len(worst) > MOST_NAMED)
     margin = " with the margin for punctuality" * bool(day.stray_s)
+    sentences = [
+        f"The day cannot fit within {day.request.density_per_m2:g} /m²{margin}: {'; '.join(named)}{more}."
+    ]
+    if runs is not None and len(own := checks(runs, TIMETABLE)):
+        sentences.append(
+            f"Simulation set that rate: the last timetable that fitted broke the limit in "
+            f"{(~own['kept']).sum()} of {_runs(own)}. A lower effort may miss this."
+        )
+    if on_time:
+        rates = [f", at about {each.rate:,.0f} a minute there" for each in on_time.bottlenecks]
+        rate = "".join(rates[at] for at in worst[:1] if at < len(rates))
+        sentences.append(
+            f"The margin is the cause: if groups left on time, the model would fit them all{rate}. Better "
+            "punctuality or smaller groups need less margin."
+        )
     return InputError(
-        f"The day cannot fit within {day.request.density_per_m2:g} /m²{margin}: {'; '.join(named)}{more}. "
-        "Lengthen "
-        "the scenario's duration_s, close fewer hours, widen the groups' windows, or send fewer people "
-        "that way."
+        f"{' '.join(sentences)} Lengthen the scenario's duration_s, close fewer hours, widen the groups' "
+        "windows, or send fewer people that way."
     )
 
 
 def answer_of(
-    day: Day, found: Found, trials: Trials, check: Trial | None, free: Trial | None, obstacle: str
+    day: Day,
+    found: Found,
+    trials: Trials,
+    check: Trial | None,
+    free: Trial | None,
+    obstacle: str,
+    is_tight: bool,
 ) -> Answer:
-    """Return the Answer. `obstacle` is a sentence on what kept the search from meeting the limit."""
+    """Return the Answer.
+
+    `obstacle` is a sentence on what kept the search from meeting the limit. A day `is_tight` if the search
+    asked for lower rates than it has room for.
+    """
     for each, rate in zip(day.bottlenecks, found.rates, strict=False):
         each.rate = rate
     bottlenecks, loads = _tables(day, found)
     checked = {plan: trial for plan, trial in ((TIMETABLE, check), (FREE, free)) if trial}
-    sentences = [*_on_limit(day, trials, obstacle), _on_moves(day, found), *_on_effort(day, trials, check)]
+    sentences = [
+        *_on_limit(day, trials, check, obstacle),
+        *_on_doubts(trials, check, is_tight),
+        *_on_free(trials, free),
+        _on_moves(day, found),
+        *_on_effort(trials, check),
+    ]
     return Answer(
         releases=day.releases(found.timetable.routes, found.timetable.times_s),
         scenario=found.timetable.scenario,
@@ -91,7 +131,7 @@ def answer_of(
         runs=trials.runs,
         maps={plan: trial.squares for plan, trial in checked.items()},
         simulated_s={plan: _periods_s(trial) for plan, trial in checked.items()},
-        is_whole_day=bool(check and trials.is_whole),
+        is_whole_day=bool(check and check.is_whole),
         moved_s=found.moved_s,
         bound_s=found.bound_s,
         slot_s=day.slot_s,
@@ -116,12 +156,12 @@ def _tables(day: Day, found: Found) -> tuple[pd.DataFrame, pd.DataFrame]:
             (name, at.kind, *at.centre, at.level, at.width_m, *rates, round(day.load(each, plans[0]).sum()))
         )
     table = pd.DataFrame(rows, columns=list(BOTTLENECKS))
-    # Full places come first, and of those the ones that camps share, by their minutes of work.
+    # Places that camps share come first, and of those the full ones, by their minutes of work.
     camps = np.array([route.camp for route in day.survey.routes])
     is_own = [len(set(camps[day.bottlenecks[number].passes["route"]])) == 1 for number in found.held]
     minutes = (table["people"] / table["planned_per_min"]).to_numpy(dtype=float)
     order = np.lexsort(
-        (-minutes, np.array(is_own, dtype=np.bool_), table["peak_per_min"] < table["planned_per_min"] / 2)
+        (-minutes, table["peak_per_min"] < table["planned_per_min"] / 2, np.array(is_own, dtype=np.bool_))
     )
     table = table.iloc[order[:MOST_LISTED]].reset_index(drop=True)
     lines = [
@@ -141,23 +181,54 @@ def _periods_s(trial: Trial) -> tuple[tuple[float, float], ...]:
     return tuple(periods)
 
 
-def _on_limit(day: Day, trials: Trials, obstacle: str) -> Iterator[str]:
-    runs, limit = trials.runs, f"{day.request.density_per_m2:g} /m²"
-    own, free, is_kept = checks(runs, TIMETABLE), checks(runs, FREE), keeps_limit(runs)
-    if is_kept is None:
+def _on_limit(day: Day, trials: Trials, check: Trial | None, obstacle: str) -> Iterator[str]:
+    own, limit = checks(trials.runs, TIMETABLE), f"{day.request.density_per_m2:g} /m²"
+    if not check:
         yield f"This timetable is only modelled: no run has checked that it keeps the limit of {limit}."
         return
-    count = f"{own['kept'].sum()} of {len(own)} run{'s' * (len(own) > 1)} on fresh seeds"
-    if is_kept:
-        yield f"The timetable keeps the limit of {limit} in {count}. {_worst(own, 'Its worst minute is')}"
+    is_kept, count = keeps_limit(trials.runs), f"{own['kept'].sum()} of {_runs(own)} on fresh seeds"
+    if not check.is_whole:
+        periods = " and ".join(
+            " to ".join(moment(day.request.scenario, time_s) for time_s in period)
+            for period in _periods_s(check)
+        )
+        yield f"The whole day is unchecked: only its busiest time was simulated, from {periods}."
+        broken = f"was broken in {(~own['kept']).sum()} of {_runs(own)}"
+        yield _worst(own, f"In that time alone the limit of {limit} {broken}, and the worst minute was")
+        yield "The rest is only modelled, and may be worse."
+        if day.stray_s:
+            yield "Groups may bunch at any hour, so this does not tell how often a whole day keeps the limit."
+    elif is_kept:
+        yield f"Over the whole day, the timetable keeps the limit of {limit} in {count}."
+        yield _worst(own, "Its worst minute is")
     else:
         yield f"No timetable was found that keeps the limit of {limit}. This one keeps it in {count}."
         yield _worst(own, "It reaches")
+    if not is_kept:
         yield obstacle or "The search ran out of rounds, which more effort may cure."
-    if len(free):
-        yield _worst(
-            free, f"Free departure {'keeps it too, with' if free['kept'].all() else 'breaks it, with'}"
+
+
+def _on_doubts(trials: Trials, check: Trial | None, is_tight: bool) -> Iterator[str]:
+    if not check or not keeps_limit(trials.runs):
+        return
+    if check.is_whole and len(check.worst) < EFFORTS[0].check:
+        yield "So few runs cannot show that nine days in ten keep it."
+    if is_tight:
+        yield (
+            "It is a close thing: runs came near the limit or broke it, and the day has no room to space the "
+            "groups further. Another seed or effort may find that the day cannot fit."
         )
+
+
+def _on_free(trials: Trials, free: Trial | None) -> Iterator[str]:
+    if free:
+        runs = checks(trials.runs, FREE)
+        kept = f"keeps it in {_runs(runs)}" + " of its busiest time alone" * (not free.is_whole)
+        yield _worst(runs, f"Free departure {kept if runs['kept'].all() else 'breaks it'}, with")
+
+
+def _runs(runs: pd.DataFrame) -> str:
+    return f"{len(runs)} run{'s' * (len(runs) > 1)}"
 
 
 def _worst(runs: pd.DataFrame, opening: str) -> str:
@@ -177,29 +248,15 @@ def _on_moves(day: Day, found: Found) -> str:
         return f"{opening} With the capacities found, no timetable moves them less."
     return (
         f"{opening} With the capacities found, the solver's bound shows that no timetable saves more than "
-        f"{span(math.ceil(found.moved_s - found.bound_s))} of that: a gap of {math.ceil(1000 * gap) / 10:g}%."
+        f"{span(math.ceil(found.moved_s - found.bound_s))} of that: a gap of {percent(gap)}."
     )
 
 
-def _on_effort(day: Day, trials: Trials, check: Trial | None) -> Iterator[str]:
-    if check and trials.is_whole:
-        return
-    if check:
-        scenario = day.request.scenario
-        periods = " and ".join(
-            f"{moment(scenario, from_s)} to {moment(scenario, until_s)}"
-            for from_s, until_s in _periods_s(check)
-        )
-        yield (
-            f"The check simulated only the busiest time, from {periods}. The rest of the day is only "
-            "modelled."
-        )
-    else:
+def _on_effort(trials: Trials, check: Trial | None) -> Iterator[str]:
+    if not check:
         yield f"One run of the busiest time needs an effort of {_minutes(trials.least_s)}."
-    yield (
-        "The whole day on every seed needs an effort of "
-        f"{_minutes(trials.whole_s * EFFORTS[0].runs + trials.solving_s(EFFORTS[0]))}."
-    )
+    if not check or not check.is_whole or len(check.worst) < EFFORTS[0].check:
+        yield f"The whole day on every seed needs an effort of {_minutes(trials.full_s)}."
 
 
 def _minutes(cpu_s: float) -> str:
@@ -209,6 +266,11 @@ def _minutes(cpu_s: float) -> str:
 def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:
     if not trials.effort.rounds:
         yield "The effort allowed no round of corrections, so the capacities are first guesses."
+    if found.bound_s < (1 - WIDE_GAP) * found.moved_s:
+        yield (
+            "A wide gap has no bearing on the limit, and more effort does not close it. The bound lets "
+            "groups split, so with few groups most of the gap may be a saving that no real timetable has."
+        )
     yield from day.survey.notes
     if len(found.held) > MOST_LISTED:
         yield (

@@ -19,6 +19,7 @@ from crowd.files.times import clock_seconds, read_times
 from crowd.scenario.clock import DAY_S, nearest_into, since_midnight_s, time_of_day
 from crowd.scenario.schema import Scenario
 from crowd.scenario.sources import MAX_BATCH, MAX_RELEASES
+from experiments.timetable.bad_rows import read_all
 
 # The first spelling is the column's own name, and wins if a table has several.
 _SPELLINGS = {
@@ -60,6 +61,12 @@ def read_groups(
     if len(table.cells) > MAX_RELEASES:
         raise table.error(f"{len(table.cells):,} groups, and the limit is {MAX_RELEASES:,}. Split it by day.")
     headers = _headers(table)
+    return read_all(table, lambda rows: _groups(rows, headers, scenario, day, aimless)), tuple(table.notes)
+
+
+def _groups(
+    table: Table, headers: dict[str, str], scenario: Scenario, day: Day, aimless: Collection[str]
+) -> pd.DataFrame:
     sources = _known(table, headers["source"], "source", [source.name for source in scenario.sources])
     table.refuse(sources == "", headers["source"], "needs a camp. Fill it in on every row, merged cells too.")
     exits = [exit_.name for exit_ in scenario.exits]
@@ -78,7 +85,7 @@ def read_groups(
         by_clock = holds(table.cells[headers["latest"]], ".*:.*")
         times["latest"][by_clock & (times["latest"] == 0) & (times["preferred"] > 0)] = DAY_S
     _refuse_impossible(table, headers, times, day)
-    groups = pd.DataFrame(
+    return pd.DataFrame(
         {
             "group": _names(table, headers.get("group"), sources),
             "source": sources,
@@ -90,7 +97,6 @@ def read_groups(
             "row": table.cells.index.to_numpy(),
         }
     )
-    return groups, tuple(table.notes)
 
 
 def _headers(table: Table) -> dict[str, str]:

@@ -1,6 +1,9 @@
 """Solves, simulates, corrects the bottlenecks' rates by what the runs showed, and solves again."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from calibration.workers import open_pool
 from crowd.errors import InputError
@@ -25,7 +28,8 @@ FULL = 0.9  # a bottleneck that uses this share of its rate may be what moves gr
 BACK_OFF = 0.96  # of a rate that was just seen to keep the limit
 PARTLY_SEEN = 0.85  # of the most that a place could carry, where a slowly growing queue would be missed
 CLIFF = 1.15  # a little more flow gave this multiple of the limit, so a jam is near
-CHECKS = 3
+MOST_ROUNDS, MOST_CHECKS = 10, 5  # as far as the effort pays for them
+CHECKS = 3  # while the limit is broken, whatever the effort
 
 
 def find_timetable(
@@ -55,14 +59,38 @@ def find_timetable(
     with open_pool(workers, scheduler) as pool, open_store(Path(out)) as store:
         runner = Runner(pool, store, progress or (lambda stage, done, total: None))
         day = Day(request, survey(request, runner, 60 * effort_min * PROBING_SHARE))
-        return _Search(day, runner, 60 * effort_min).answer()
+        try:
+            return _Search(day, runner, 60 * effort_min).answer()
+        except _NoRoomError as error:
+            raise cannot_fit(day, error.short, error.runs, _on_time(request, day)) from None
+
+
+class _NoRoomError(Exception):
+    """`short` has by bottleneck the people too many and the rate. `runs` led to those rates."""
+
+    def __init__(self, short: dict[int, tuple[float, float]]) -> None:
+        super().__init__(short)
+        self.short = short
+        self.runs: pd.DataFrame | None = None
+
+
+def _on_time(request: Request, day: Day) -> Day | None:
+    """Return the day with punctual groups, if they are not and it would then fit at the first guesses."""
+    if not day.stray_s:
+        return None
+    punctual = Day(replace(request, punctuality_sd_s=0.0), day.survey)
+    try:
+        solve(punctual.problem()[0])
+    except ShortfallError:
+        return None
+    return punctual
 
 
 class _Search:
     def __init__(self, day: Day, runner: Runner, effort_s: float) -> None:
         self._day, self._runner, self._limit = day, runner, day.request.density_per_m2
         self._round, self._obstacle = 0, ""
-        self._refusal: InputError | None = None
+        self._refusal: _NoRoomError | None = None
         self._first = self._solve()
         self._trials = Trials(day, runner, self._first.timetable, effort_s)
         share = AIM - UNSEEN * (1 - self._trials.seen)
@@ -73,16 +101,15 @@ class _Search:
         day, trials, found = self._day, self._trials, self._first
         free = trials.free(day.free()) if trials.effort.free else None
         if trials.effort.rounds:
-            is_idle = free is not None and free.worst.max() <= self._limit
+            is_idle = free is not None and trials.is_whole and free.worst.max() <= self._limit
             found = (self._unhindered() if is_idle else None) or self._corrected(found)
         check = None
-        for attempt in range(CHECKS if trials.effort.check else 0):
+        for attempt in range(1, MOST_CHECKS + 1) if trials.effort.check else ():
             check = trials.check(found.timetable, self._round)
-            is_last = attempt == CHECKS - 1 or not trials.effort.rounds or self._obstacle or self._refusal
-            if (
-                max(check.worst.max(), check.worst.mean() + SURE_SD * check.worst.std()) <= self._limit
-                or is_last
-            ):
+            is_sure = max(check.worst.max(), check.worst.mean() + SURE_SD * check.worst.std()) <= self._limit
+            is_owed = attempt < CHECKS and trials.effort.rounds and not keeps_limit(trials.runs)
+            may_go_on = attempt < MOST_CHECKS and (is_owed or trials.affords(0, 1))
+            if is_sure or not may_go_on or self._obstacle or self._refusal:
                 break
             for each in day.bottlenecks:
                 each.kept = 0.0  # the check has shown otherwise
@@ -90,10 +117,11 @@ class _Search:
                 break
             found, self._round = tighter, self._round + 1
         if self._refusal and not keeps_limit(trials.runs):
+            self._refusal.runs = trials.runs
             raise self._refusal
         if check:
             trials.worsen(found.timetable, self._round)
-        return answer_of(day, found, trials, check, free, self._obstacle)
+        return answer_of(day, found, trials, check, free, self._obstacle, is_tight=bool(self._refusal))
 
     def _unhindered(self) -> Found | None:
         """Try moving nobody for a bottleneck's sake. The rates then become what that needs."""
@@ -111,12 +139,12 @@ class _Search:
     def _corrected(self, found: Found) -> Found:
         """Return the best timetable that kept the limit, a little tightened, or else the last."""
         best = None
-        while self._round < self._trials.effort.rounds:
+        while self._has_round():
             self._round += 1
             trial = self._trials.search(found.timetable, self._round)
             if is_kept := trial.worst.max() <= self._aim:
                 best = found, trial
-                if self._round == self._trials.effort.rounds:
+                if not self._has_round():
                     break
             if not (following := self._loosened(found, trial) if is_kept else self._tightened(found, trial)):
                 break
@@ -125,6 +153,10 @@ class _Search:
             return found
         self._obstacle, self._refusal = "", None
         return self._backed_off(*best)
+
+    def _has_round(self) -> bool:
+        trials = self._trials
+        return self._round < trials.effort.rounds or (self._round < MOST_ROUNDS and trials.affords(1, 1))
 
     def _backed_off(self, found: Found, trial: Trial) -> Found:
         """Return to a timetable that kept the limit, with a margin wherever other seeds might not."""
@@ -136,7 +168,7 @@ class _Search:
                 each.rate, is_changed = each.scaled(rate, BACK_OFF), True
         try:
             return self._solve(may_widen=False) if is_changed else found
-        except InputError:  # the day has no room for that margin
+        except _NoRoomError:  # the day has no room for that margin
             return found
 
     def _loosened(self, found: Found, trial: Trial) -> Found | None:
@@ -170,7 +202,7 @@ class _Search:
             return None
         try:
             return self._solve()
-        except InputError as refusal:  # which stands, unless the check finds this timetable good enough
+        except _NoRoomError as refusal:  # which stands, unless the check finds this timetable good enough
             self._refusal = refusal
             return None
 
@@ -185,7 +217,7 @@ class _Search:
                 return Found.of(day, day.timetable(solution.ways, solution.times_s), solution.bound)
             except ShortfallError as error:
                 short = {at: people for at, people in zip(held, error.people, strict=True) if people >= 1}
-            refusal = refusal or cannot_fit(day, short)
+            refusal = refusal or _NoRoomError({at: (short[at], day.bottlenecks[at].rate) for at in short})
             widened = [
                 at for at in short if may_widen and day.bottlenecks[at].widen(short[at] / day.passing(at))
             ]

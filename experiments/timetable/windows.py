@@ -14,6 +14,7 @@ from experiments.timetable.staging import ended_at
 
 IDLE_S = 1800  # a site that is empty for longer is not simulated meanwhile
 SHORTEST_S, LONGEST_S = 300, 3 * 3600  # of a window, after its lead-in
+NOBODY = 1e-6
 SLOWER, SPARE_S = 1.25, 60  # a journey in a crowd, against one on an empty site
 
 
@@ -41,7 +42,7 @@ class Traffic:
             changes[length : length + len(own)] -= own if own.any() else 0
         self._inside, self._leaving = np.cumsum(changes), leaving.sum(axis=0)
         self._person_s = np.append(0, np.cumsum(self._inside)) * slot_s
-        busy = np.flatnonzero(self._inside > 1e-6)
+        busy = np.flatnonzero(self._inside > NOBODY)
         parts = np.split(busy, np.flatnonzero(np.diff(busy) * slot_s > IDLE_S) + 1)
         self._spans = [(int(part[0]) * (part[0] * slot_s > IDLE_S), int(part[-1]) + 1) for part in parts]
 
@@ -56,12 +57,13 @@ class Traffic:
     def busiest(self, strain: np.ndarray, allowance_s: float) -> list[Window]:
         """Return the whole day if the allowance pays for it, or else the time round the highest strain.
 
-        That is never less than SHORTEST_S, whatever it costs.
+        That is never less than SHORTEST_S, whatever it costs, and never a time when the site is empty.
         """
         if self.cpu_s(whole := self.whole()) <= allowance_s:
             return whole
         windows: list[Window] = []
         strain = np.pad(strain, (0, len(self._inside) - len(strain)))
+        strain = np.where(self._inside > NOBODY, strain + NOBODY * self._inside, -1)
         for span in sorted(self._spans, key=lambda span: -strain[span[0] : span[1]].max()):
             peak, half = span[0] + int(strain[span[0] : span[1]].argmax()), SHORTEST_S / 2 / self._slot_s
             best = None if windows else self._around(span, peak, half)
@@ -74,16 +76,19 @@ class Traffic:
                 break
         return sorted(windows)
 
+    def has_anyone(self, windows: list[Window]) -> bool:
+        """Tell whether anyone sets off within some windows."""
+        return any(
+            self._leaving[own.start_s // self._slot_s : own.until_s // self._slot_s].any() for own in windows
+        )
+
     def cpu_s(self, windows: list[Window]) -> float:
         """Return about how long some windows take to simulate."""
         total_s = 0.0
         for window in windows:
-            first, last = window.start_s // self._slot_s, window.until_s // self._slot_s
+            first, filled, last = np.minimum(np.array(window[:3]) // self._slot_s, len(self._inside))
             # A window starts empty, and so lacks about half of the people of its lead-in.
-            person_s = (
-                self._person_s[last]
-                - (self._person_s[first] + self._person_s[window.from_s // self._slot_s]) / 2
-            )
+            person_s = self._person_s[last] - (self._person_s[first] + self._person_s[filled]) / 2
             total_s += cpu_s(person_s, window.until_s - window.start_s, self._area_m2)
         return total_s
 

@@ -49,7 +49,13 @@ def test_users_text_stays_text_and_a_broken_limit_is_told(tmp_path):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert all(html.escape(camp) in page for camp in ODD)
     assert "<i>" not in page
-    for words in ("did not keep the limit", "<b>1 of 2</b>", "<b>2.34</b>", "only modelled.", "gap is 1.0%"):
+    for words in (
+        "did not keep the limit",
+        "<b>Unchecked</b>",
+        "<b>2.34</b>",
+        "only modelled.",
+        "gap is 1.0%",
+    ):
         assert words in page
 
 

@@ -125,3 +125,11 @@ def test_a_site_without_demand_can_be_checked_but_not_run(cli, tmp_path):
     assert (run.status, "sources.A: nobody comes" in run.err) == (2, True)
     assert (check.status, "Not ready to run: nobody comes from 'A', 'B'" in check.out) == (0, True)
     assert "`crowd timetable` reads it" in cli("run", day, *out).err
+
+
+def test_all_bad_rows_are_named_at_once(tmp_path):
+    rows = "source,size,preferred | A,1,0 | A,,0 | ,1,0 | A,1,soon | ,2,0"
+    with pytest.raises(
+        crowd.InputError, match=r"row 3, column 'size'.*\n.*row 4, .* So too row 6.\n.*row 5, "
+    ):
+        load_request(saved(tmp_path, rows))

@@ -12,7 +12,7 @@ from crowd.control.roster import departures, expected_by
 from crowd.errors import InputError
 from crowd.runner import run
 from crowd.scenario.load import load_scenario
-from experiments.timetable import trials
+from experiments.timetable import effort, trials
 from experiments.timetable.answer import CHECK, FREE, SEARCH
 from experiments.timetable.places import cross_sections
 from experiments.timetable.search import find_timetable
@@ -43,7 +43,8 @@ def out(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def few_seeds(monkeypatch):
-    monkeypatch.setattr(trials, "EFFORTS", (trials.Effort(4, 1, 2, 1, 0), trials.Effort(0, 0, 0, 0, 0)))
+    monkeypatch.setattr(effort, "EFFORTS", (effort.Effort(4, 1, 2, 1, 0), effort.Effort(0, 0, 0, 0, 0)))
+    monkeypatch.setattr(trials, "WORSE", ((2.0, 60.0),))
 
 
 def test_the_written_scenario_keeps_the_limit_that_free_departure_breaks_and_a_repeat_runs_nothing(out):
@@ -70,6 +71,21 @@ def test_without_effort_the_answer_says_that_it_is_only_modelled(out):
 def test_a_day_that_cannot_fit_names_the_neck_and_the_people(out):
     with pytest.raises(InputError, match=r"2.0 m street at \(1[2-6], 3\) is short by 1,[4-8]\d\d people"):
         find_timetable(small(count=50), out, workers=1)
+
+
+def test_a_day_that_only_its_margin_overfills_says_so(out):
+    with pytest.raises(InputError, match=r"The margin is the cause: .* on time, .* about \d+ a minute"):
+        find_timetable(replace(small(count=9), punctuality_sd_s=60), out, effort_min=0.01, workers=1)
+
+
+def test_part_of_a_day_lies_on_the_peak_and_is_no_pass(out, monkeypatch):
+    monkeypatch.setattr(effort, "SMALL_S", 0)
+    monkeypatch.setattr(effort, "EFFORTS", (effort.Effort(1, 1, 1, 0, 0),))
+    request = small(count=3, day_s=3600, preferred_s=[1200, 1200, 3000])
+    answer = find_timetable(request, out, effort_min=0.04, workers=1)
+    ((from_s, until_s),) = answer.simulated_s["timetable"]
+    assert from_s < 1200 < until_s < 3000 and answer.checks()["worst_density_per_m2"].min() > 0.5
+    assert answer.keeps_limit is None and answer.verdict.startswith("The whole day is unchecked")
 
 
 def test_a_limit_that_one_group_breaks_is_refused_with_the_place(out):

@@ -63,8 +63,8 @@ def command(
         kept = answer.checks()["kept"]
         raise CrowdError(
             f"The timetable kept {request.density_per_m2:g} people/m² in only {kept.sum()} of {len(kept)} "
-            "runs, so do not use it as it is. Raise --effort, lengthen the day, make the groups smaller, or "
-            "raise density_per_m2."
+            f"runs{' of part of the day' * (not answer.is_whole_day)}, so do not use it as it is. "
+            "Raise --effort, lengthen the day, make the groups smaller, or raise density_per_m2."
         )
 
 

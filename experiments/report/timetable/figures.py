@@ -71,8 +71,6 @@ def punctuality_figure(request: Request, runs: pd.DataFrame) -> Figure | None:
         return None
     figure = style.new_figure(10, 3.2)
     axes = figure.subplots()
-    means = runs.groupby("punctuality_sd_s")["worst_density_per_m2"].mean()
-    axes.plot(means.index / 60, means, color=style.MUTED, linewidth=1, label="Mean")
     for kept, marker, plan, label in (
         (True, "o", TIMETABLE, "A run that kept it"),
         (False, "X", FREE, "One that did not"),

@@ -11,7 +11,7 @@ from experiments.report import clock
 from experiments.report.cells import MISSING, number
 from experiments.report.page import PageFigure, embed_figure, write_page
 from experiments.report.timetable import figures, loads, places
-from experiments.timetable.answer import CHECK, FREE, PUNCTUALITY, SEARCH, TIMETABLE, Answer
+from experiments.timetable.answer import CHECK, FREE, PUNCTUALITY, SEARCH, TIMETABLE, Answer, percent
 from experiments.timetable.request import Request
 
 # These keep the page under 25 MB. The files beside it have everything.
@@ -127,29 +127,30 @@ def _where(runs: pd.DataFrame) -> str:
 
 def _tiles(request: Request, answer: Answer) -> list[tuple[str, str]]:
     checks, free = answer.checks(), answer.checks(FREE)
-    part = "" if answer.is_whole_day else ", over part of the day"
     tiles = []
-    if len(checks):
-        tiles.append(
-            (_kept(checks), f"fresh runs kept the limit of {request.density_per_m2:g} people/m²{part}")
-        )
+    if len(checks) and answer.is_whole_day:
+        tiles.append((_kept(checks), f"fresh runs kept the limit of {request.density_per_m2:g} people/m²"))
         tiles.append((_worst(checks), "people/m² at worst, with the timetable"))
+    elif len(checks):
+        tiles.append(("Unchecked", "as a whole day"))
+        tiles.append((_worst(checks), "people/m² with the timetable, in the part that was simulated"))
     if len(free):
-        tiles.append((_worst(free), "people/m² at worst, leaving when they like"))
+        tiles.append((_worst(free), "people/m² at worst in the runs, leaving when they like"))
     return [*tiles, (clock.span(answer.moved_s), "between release and preferred time, on average")]
 
 
 def _comparison(request: Request, answer: Answer) -> list[tuple[str, ...]]:
     necks, releases = answer.bottlenecks, answer.releases
+    simulated = "Simulated" if answer.is_whole_day or answer.checks().empty else "In part of the day only"
 
     def column(plan: str, peak: str) -> dict[str, str]:
         runs, times_s = answer.checks(plan), releases[figures.TIMES[plan]]
         fullness = necks[peak] / necks["capacity_per_min"]
         closed = sum(times_s.between(*period, inclusive="left").sum() for period in request.closed_s)
         cells = {
-            "Simulated: runs that kept the limit": _kept(runs),
-            "Simulated: the worst minute, people/m²": _worst(runs),
-            "Simulated: where that was, m": _where(runs),
+            f"{simulated}: runs that kept the limit": _kept(runs),
+            f"{simulated}: the worst minute, people/m²": _worst(runs),
+            f"{simulated}: where that was, m": _where(runs),
             "Modelled: the peak load against capacity": f"{fullness.max():.0%}" if len(necks) else MISSING,
             "First group leaves": clock.moment(request.scenario, times_s.min()),
             "Last group leaves": clock.moment(request.scenario, times_s.max()),
@@ -195,15 +196,14 @@ def _moves(request: Request, releases: pd.DataFrame) -> list[str]:
 
 
 def _strays(request: Request, runs: pd.DataFrame) -> list[tuple[str, ...]]:
-    return [
-        (
-            (clock.span(sd_s) if sd_s else "On time") + ", as stated" * (sd_s == request.punctuality_sd_s),
-            _kept(own := runs[runs["punctuality_sd_s"] == sd_s]),
-            number(own["worst_density_per_m2"].mean(), 2),
-            _worst(own),
-        )
-        for sd_s in sorted(set(runs["punctuality_sd_s"].tolist()))
-    ]
+    """Return a row for each stray. Fewer runs than the check's give no rate to set beside its own."""
+    rows, full = [], (runs["purpose"] == CHECK).sum()
+    for sd_s in sorted(set(runs["punctuality_sd_s"].tolist())):
+        own = runs[runs["punctuality_sd_s"] == sd_s]
+        label = (clock.span(sd_s) if sd_s else "On time") + ", as stated" * (sd_s == request.punctuality_sd_s)
+        few = "Too few runs to tell" if own["kept"].all() else "The limit was broken"
+        rows.append((label, str(len(own)), _kept(own) if len(own) >= full else few, _worst(own)))
+    return rows
 
 
 def _evidence(request: Request, answer: Answer) -> list[str]:
@@ -231,7 +231,7 @@ def _evidence(request: Request, answer: Answer) -> list[str]:
     return [
         *sentences,
         "The loads are modelled: a group reaches each bottleneck on its way a fixed time after its release.",
-        f"The solver's gap is {max(answer.gap, 0):.1%}: people are moved by "
+        f"The solver's gap is {percent(answer.gap)}: people are moved by "
         f"{number(answer.moved_s / 60, 2)} min on average, and no timetable within the same capacities, in "
         f"steps of {clock.span(answer.slot_s)}, moves them by less than "
         f"{number(answer.bound_s / 60, 2)} min.",
