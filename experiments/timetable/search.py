@@ -100,16 +100,26 @@ class _Search:
     def answer(self) -> Answer:
         day, trials, found = self._day, self._trials, self._first
         free = trials.free(day.free()) if trials.effort.free else None
-        if trials.effort.rounds:
-            is_idle = free is not None and trials.is_whole and free.worst.max() <= self._limit
-            found = (self._unhindered() if is_idle else None) or self._corrected(found)
-        check = None
+        is_idle = free is not None and trials.checks_whole and free.worst.max() <= self._limit
+        if is_idle and (unmoved := self._unhindered()):
+            found, check = unmoved
+        else:
+            found, check = self._checked(self._corrected(found))
+        if check:
+            trials.worsen(found.timetable, self._round)
+        return answer_of(day, found, trials, check, free, self._obstacle, is_tight=bool(self._refusal))
+
+    def _is_sure(self, check: Trial) -> bool:
+        return bool(max(check.worst.max(), check.worst.mean() + SURE_SD * check.worst.std()) <= self._limit)
+
+    def _checked(self, found: Found) -> tuple[Found, Trial | None]:
+        """Check a timetable on fresh seeds, and tighten it while they leave a doubt."""
+        day, trials, check = self._day, self._trials, None
         for attempt in range(1, MOST_CHECKS + 1) if trials.effort.check else ():
             check = trials.check(found.timetable, self._round)
-            is_sure = max(check.worst.max(), check.worst.mean() + SURE_SD * check.worst.std()) <= self._limit
             is_owed = attempt < CHECKS and trials.effort.rounds and not keeps_limit(trials.runs)
             may_go_on = attempt < MOST_CHECKS and (is_owed or trials.affords(0, 1))
-            if is_sure or not may_go_on or self._obstacle or self._refusal:
+            if self._is_sure(check) or not may_go_on or self._obstacle or self._refusal:
                 break
             for each in day.bottlenecks:
                 each.kept = 0.0  # the check has shown otherwise
@@ -119,22 +129,19 @@ class _Search:
         if self._refusal and not keeps_limit(trials.runs):
             self._refusal.runs = trials.runs
             raise self._refusal
-        if check:
-            trials.worsen(found.timetable, self._round)
-        return answer_of(day, found, trials, check, free, self._obstacle, is_tight=bool(self._refusal))
+        return found, check
 
-    def _unhindered(self) -> Found | None:
-        """Try moving nobody for a bottleneck's sake. The rates then become what that needs."""
+    def _unhindered(self) -> tuple[Found, Trial] | None:
+        """Check a day that moves nobody for a bottleneck's sake. If it passes, the rates become its own."""
         day = self._day
         timetable = day.timetable(*day.problem()[0].unhindered)
-        self._round += 1
-        if self._trials.search(timetable, self._round).worst.max() > self._aim:
+        if not self._is_sure(check := self._trials.check(timetable, self._round)):
             return None
         leaving = day.leaving(timetable, own=False)
         for _ in range(2):  # a way back's lag follows the rate
             for each in day.bottlenecks:
                 each.rate = max(each.rate, 1.01 * day.rate_used(each, leaving))
-        return Found.of(day, timetable)
+        return Found.of(day, timetable), check
 
     def _corrected(self, found: Found) -> Found:
         """Return the best timetable that kept the limit, a little tightened, or else the last."""

@@ -32,8 +32,9 @@ COLUMNS = (
     "left",
 )
 FIRST_SEARCH_SEED = 1000  # checks count up from 1
-SCREENED, SCREENED_SOURCES = 100, 12_000  # seeds, and seeds times sources
-RARE = 0.03  # the share of days that bunch so badly that the margin is not made for them
+SCREENED, SCREENED_SOURCES = 300, 12_000  # seeds, and seeds times sources
+RARE = 0.04  # the share of days that bunch so badly that the margin is not made for them
+SURGE = 0.6  # of a place's first guess: bunching is judged at no lower rate, however wide the margin
 BUSY_SD_S, DRAINING_S = 150, 600
 SOLVING_S = 0.005  # for each group
 
@@ -77,6 +78,11 @@ class Trials:
     def runs(self) -> pd.DataFrame:
         """As the Answer has them."""
         return pd.DataFrame(self._rows, columns=list(COLUMNS)).astype({"kept": bool})
+
+    @property
+    def checks_whole(self) -> bool:
+        """Whether the check takes in the whole day."""
+        return bool(self.effort.check) and self.whole_s <= self._check_s
 
     @property
     def full_s(self) -> float:
@@ -203,6 +209,7 @@ class Trials:
     def _bunching(self, leaving: np.ndarray, held: list[Bottleneck]) -> np.ndarray:
         """Return each bottleneck's backlog at its capacity, as a share of a minute's flow and a group."""
         day = self._day
-        per_min = np.array([[day.capacity_per_min(each)] for each in held])
+        guesses = np.nan_to_num([each.place.per_min[0] for each in held], posinf=0)
+        per_min = np.maximum([day.capacity_per_min(each) for each in held], SURGE * guesses)[:, None]
         loads = np.array([day.load(each, leaving) for each in held])
         return backlog(loads - per_min * day.slot_s / 60) / (per_min + day.size)

@@ -15,6 +15,7 @@ from experiments.timetable.staging import ended_at
 IDLE_S = 1800  # a site that is empty for longer is not simulated meanwhile
 SHORTEST_S, LONGEST_S = 300, 3 * 3600  # of a window, after its lead-in
 NOBODY = 1e-6
+EMPTY_COST = 0.2  # of a second with nobody on the site, against one with a few
 SLOWER, SPARE_S = 1.25, 60  # a journey in a crowd, against one on an empty site
 
 
@@ -89,7 +90,10 @@ class Traffic:
             first, filled, last = np.minimum(np.array(window[:3]) // self._slot_s, len(self._inside))
             # A window starts empty, and so lacks about half of the people of its lead-in.
             person_s = self._person_s[last] - (self._person_s[first] + self._person_s[filled]) / 2
-            total_s += cpu_s(person_s, window.until_s - window.start_s, self._area_m2)
+            empty_s = np.count_nonzero(self._inside[first:last] <= NOBODY) * self._slot_s
+            total_s += cpu_s(
+                person_s, window.until_s - window.start_s - (1 - EMPTY_COST) * empty_s, self._area_m2
+            )
         return total_s
 
     def _around(self, span: tuple[int, int], peak: int, half: float) -> Window:

@@ -12,7 +12,7 @@ from crowd.control.roster import departures, expected_by
 from crowd.errors import InputError
 from crowd.runner import run
 from crowd.scenario.load import load_scenario
-from experiments.timetable import effort, trials
+from experiments.timetable import effort, trials, windows
 from experiments.timetable.answer import CHECK, FREE, SEARCH
 from experiments.timetable.places import cross_sections
 from experiments.timetable.search import find_timetable
@@ -78,8 +78,15 @@ def test_a_day_that_only_its_margin_overfills_says_so(out):
         find_timetable(replace(small(count=9), punctuality_sd_s=60), out, effort_min=0.01, workers=1)
 
 
+def test_nobody_is_moved_for_a_margin_that_the_runs_do_not_need(out):
+    request = replace(small(count=8, size=10, preferred_s=60), punctuality_sd_s=60)
+    answer = find_timetable(request, out, effort_min=0.01, workers=1)
+    assert answer.keeps_limit and answer.moved_s == 0 and SEARCH not in set(answer.runs["purpose"])
+
+
 def test_part_of_a_day_lies_on_the_peak_and_is_no_pass(out, monkeypatch):
     monkeypatch.setattr(effort, "SMALL_S", 0)
+    monkeypatch.setattr(windows, "EMPTY_COST", 1)
     monkeypatch.setattr(effort, "EFFORTS", (effort.Effort(1, 1, 1, 0, 0),))
     request = small(count=3, day_s=3600, preferred_s=[1200, 1200, 3000])
     answer = find_timetable(request, out, effort_min=0.04, workers=1)
