@@ -163,7 +163,8 @@ class _Search:
 
     def _has_round(self) -> bool:
         trials = self._trials
-        return self._round < trials.effort.rounds or (self._round < MOST_ROUNDS and trials.affords(1, 1))
+        is_spare = bool(trials.effort.search) and self._round < MOST_ROUNDS and trials.affords(1, 1)
+        return self._round < trials.effort.rounds or is_spare
 
     def _backed_off(self, found: Found, trial: Trial) -> Found:
         """Return to a timetable that kept the limit, with a margin wherever other seeds might not."""

@@ -87,7 +87,7 @@ def test_nobody_is_moved_for_a_margin_that_the_runs_do_not_need(out):
 def test_part_of_a_day_lies_on_the_peak_and_is_no_pass(out, monkeypatch):
     monkeypatch.setattr(effort, "SMALL_S", 0)
     monkeypatch.setattr(windows, "EMPTY_COST", 1)
-    monkeypatch.setattr(effort, "EFFORTS", (effort.Effort(1, 1, 1, 0, 0),))
+    monkeypatch.setattr(effort, "EFFORTS", (effort.Effort(1, 1, 99, 0, 0), effort.Effort(0, 0, 1, 0, 0)))
     request = small(count=3, day_s=3600, preferred_s=[1200, 1200, 3000])
     answer = find_timetable(request, out, effort_min=0.04, workers=1)
     ((from_s, until_s),) = answer.simulated_s["timetable"]
