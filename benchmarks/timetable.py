@@ -5,9 +5,11 @@ Camps stand along approach streets, which meet at one bridge. Each camp has a la
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
+from experiments.timetable.model.polish import polished
 from experiments.timetable.model.problem import Problem, Way
 from experiments.timetable.model.solve import solve
 
@@ -22,6 +24,7 @@ CASES = {
     "windows of 5 hours each way": {"window_s": 5 * HOUR_S},
     "two streets to choose from": {"choices": 2},
 }
+SMALL = ((12, 250), (20, 120), (30, 120), (40, 250))  # groups, and their least size
 
 
 def day(
@@ -53,13 +56,34 @@ def day(
     )
 
 
+def small_day(groups, least=250):
+    """Return a day on which three camps would send a group every 20 s to a neck that passes one in 71 s."""
+    rng = np.random.default_rng(groups)
+    return Problem(
+        sizes=rng.integers(least, 251, groups),
+        preferred_s=rng.integers(3000, 3000 + 20 * groups, groups).astype(float),
+        earliest_s=np.zeros(groups),
+        latest_s=np.full(groups, 2 * HOUR_S - 1.0),
+        camps=np.arange(groups) % 3,
+        choices=[(0,), (1,), (2,)],
+        ways=[Way(np.array([0, 1 + camp]), np.array([20 + 15 * camp, 1]), np.ones(2)) for camp in range(3)],
+        slot_s=2,
+        room=np.outer([7, 4, 4, 4], np.ones(3700)),
+        buffers=np.full(4, 250.0),
+    )
+
+
 def main():
-    print("| 7,200 groups | Mean move, min | Bound, min | Gap | CPU s |\n|---|---|---|---|---|")
-    for name, changes in CASES.items():
+    days = {name: partial(day, **changes) for name, changes in CASES.items()}
+    days |= {
+        f"{groups} groups of {least} or more": partial(small_day, groups, least) for groups, least in SMALL
+    }
+    print("| Day | Mean move, min | Bound, min | Gap | CPU s |\n|---|---|---|---|---|")
+    for name, make in days.items():
         if not name.startswith(tuple(sys.argv[1:]) or ""):
             continue
-        problem, start_s = day(**changes), time.process_time()
-        found = solve(problem)
+        problem, start_s = make(), time.process_time()
+        found = polished(problem, solve(problem))
         spent_s = time.process_time() - start_s
         assert problem.fits(problem.loads(found.ways, found.times_s))
         cost, bound = np.array([problem.cost(found.times_s), found.bound]) / problem.sizes.sum() / 60

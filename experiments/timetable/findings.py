@@ -13,6 +13,7 @@ from experiments.report.clock import moment, span
 from experiments.timetable.answer import FREE, TIMETABLE, Answer, checks, keeps_limit, percent
 from experiments.timetable.day import Day, Timetable
 from experiments.timetable.effort import EFFORTS
+from experiments.timetable.model.problem import Problem, Solution
 from experiments.timetable.trials import Trial, Trials
 
 MOST_LISTED, MOST_NAMED = 400, 3
@@ -40,6 +41,7 @@ class Found:
 
     Attributes:
         is_hindered: Whether any group was moved for a bottleneck's sake.
+        rough: The model and its solution, until that has been polished.
     """
 
     timetable: Timetable
@@ -48,6 +50,7 @@ class Found:
     moved_s: float
     bound_s: float
     is_hindered: bool
+    rough: tuple[Problem, Solution] | None = None
 
     @classmethod
     def of(cls, day: Day, timetable: Timetable, bound: float = 0.0) -> "Found":
@@ -269,7 +272,7 @@ def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:
     if found.bound_s < (1 - WIDE_GAP) * found.moved_s:
         yield (
             "A wide gap has no bearing on the limit, and more effort does not close it. The bound lets "
-            "groups split, so with few groups most of the gap may be a saving that no real timetable has."
+            "groups split, so part of the gap may be a saving that no real timetable has."
         )
     yield from day.survey.notes
     if len(found.held) > MOST_LISTED:

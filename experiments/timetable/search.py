@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from calibration.workers import open_pool
@@ -11,6 +12,7 @@ from experiments.batch.store import open_store
 from experiments.timetable.answer import Answer, keeps_limit
 from experiments.timetable.day import Day
 from experiments.timetable.findings import Found, answer_of, cannot_fit
+from experiments.timetable.model.polish import polished
 from experiments.timetable.model.problem import ShortfallError
 from experiments.timetable.model.solve import solve
 from experiments.timetable.request import Request
@@ -114,7 +116,7 @@ class _Search:
 
     def _checked(self, found: Found) -> tuple[Found, Trial | None]:
         """Check a timetable on fresh seeds, and tighten it while they leave a doubt."""
-        day, trials, check = self._day, self._trials, None
+        day, trials, found, check = self._day, self._trials, self._polished(found), None
         for attempt in range(1, MOST_CHECKS + 1) if trials.effort.check else ():
             check = trials.check(found.timetable, self._round)
             is_owed = attempt < CHECKS and trials.effort.rounds and not keeps_limit(trials.runs)
@@ -125,11 +127,26 @@ class _Search:
                 each.kept = 0.0  # the check has shown otherwise
             if not (tighter := self._tightened(found, check)):
                 break
-            found, self._round = tighter, self._round + 1
+            found, self._round = self._polished(tighter), self._round + 1
         if self._refusal and not keeps_limit(trials.runs):
             self._refusal.runs = trials.runs
             raise self._refusal
         return found, check
+
+    def _polished(self, found: Found) -> Found:
+        """Narrow the gap of a timetable that goes to the check."""
+        if not found.rough:
+            return found
+        self._runner.progress("Solving", 0, 1)
+        problem, solution = found.rough[0], polished(*found.rough)
+        moved_s, bound_s = np.array([problem.cost(solution.times_s), solution.bound]) / problem.sizes.sum()
+        return replace(
+            found,
+            timetable=self._day.timetable(solution.ways, solution.times_s),
+            moved_s=float(moved_s),
+            bound_s=max(float(bound_s), found.bound_s),
+            rough=None,
+        )
 
     def _unhindered(self) -> tuple[Found, Trial] | None:
         """Check a day that moves nobody for a bottleneck's sake. If it passes, the rates become its own."""
@@ -222,7 +239,8 @@ class _Search:
             problem, held = day.problem()
             try:
                 solution = solve(problem)
-                return Found.of(day, day.timetable(solution.ways, solution.times_s), solution.bound)
+                found = Found.of(day, day.timetable(solution.ways, solution.times_s), solution.bound)
+                return replace(found, rough=(problem, solution))
             except ShortfallError as error:
                 short = {at: people for at, people in zip(held, error.people, strict=True) if people >= 1}
             refusal = refusal or _NoRoomError({at: (short[at], day.bottlenecks[at].rate) for at in short})

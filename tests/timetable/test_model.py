@@ -5,9 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks.timetable import small_day
 from experiments.timetable import margin
-from experiments.timetable.model import fluid
-from experiments.timetable.model.bound import lower_bound
+from experiments.timetable.model import fluid, pricing
+from experiments.timetable.model.bound import fitted_prices, lower_bound
+from experiments.timetable.model.polish import polished
 from experiments.timetable.model.problem import Problem, ShortfallError, Way
 from experiments.timetable.model.solve import solve
 
@@ -83,7 +85,8 @@ def least_by_enumeration(problem):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_small_day_is_solved_to_the_optimum_that_enumeration_finds(seed):
+def test_a_small_day_is_solved_to_the_optimum_that_enumeration_finds(seed, monkeypatch):
+    monkeypatch.setattr(pricing, "ROUNDS", (3, 3))
     problem = random_problem(seed, 4, 240)
     if (least := least_by_enumeration(problem)) is None:
         with pytest.raises(ShortfallError):
@@ -92,15 +95,30 @@ def test_a_small_day_is_solved_to_the_optimum_that_enumeration_finds(seed):
     found = solve(problem)
     assert is_valid(problem, found.ways, found.times_s)
     assert problem.cost(found.times_s) == pytest.approx(least) == found.bound
-    assert lower_bound(problem, fluid.plan(problem)) <= least + 1e-6
+    prices = fitted_prices(problem, fluid.plan(problem))
+    assert lower_bound(problem, prices) <= least + 1e-6
+    assert pricing.tighter_bound(problem, prices, 30) <= least + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(1, 3))
-def test_a_larger_day_keeps_every_rule_and_its_bound(seed):
+def test_a_larger_day_keeps_every_rule_and_its_bound(seed, monkeypatch):
+    monkeypatch.setattr(pricing, "ROUNDS", (2, 2))
     problem = random_problem(seed, 60, 9000)
     found = solve(problem)
     assert is_valid(problem, found.ways, found.times_s)
-    assert 0 < lower_bound(problem, fluid.plan(problem)) < problem.cost(found.times_s)
+    better = polished(problem, found)
+    assert is_valid(problem, better.ways, better.times_s)
+    assert 0 < found.bound <= better.bound < problem.cost(better.times_s) <= problem.cost(found.times_s)
+
+
+def test_polishing_narrows_a_small_days_gap_from_both_sides():
+    problem = small_day(12)
+    found = solve(problem)
+    better = polished(problem, found)
+    cost = problem.cost(better.times_s)
+    assert problem.fits(problem.loads(better.ways, better.times_s))
+    assert cost < 0.95 * problem.cost(found.times_s)
+    assert found.bound < 0.95 * cost < better.bound < cost
 
 
 def test_when_nothing_binds_everyone_leaves_at_exactly_the_preferred_time():

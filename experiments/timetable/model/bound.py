@@ -14,15 +14,20 @@ from experiments.timetable.model.problem import ROUNDING, Problem
 SPIKE_SLOTS = 4  # a rise in price also costs the buffer once, and lasts about this long
 
 
-def lower_bound(problem: Problem, plan: Plan) -> float:
-    """Return the bound in person-seconds.
+def fitted_prices(problem: Problem, plan: Plan) -> np.ndarray:
+    """Return prices that give a good bound.
 
     The fluid's prices are right only at the centres of its cells. Between them they dip, as where hours
-    close, and every group would make for the dip. So they are first fitted to what groups would pay.
+    close, and every group would make for the dip. So they are fitted to what groups would pay.
     """
     prices = plan.prices.copy()
     _raise(problem, prices, bids := _bids(problem, plan.worths_s))
     _lower(problem, prices, bids)
+    return prices
+
+
+def lower_bound(problem: Problem, prices: np.ndarray) -> float:
+    """Return the bound in person-seconds."""
     totals = [dict.fromkeys(ways, 0.0) for ways in problem.choices]
     tolls = problem.tolls(prices)
     for group, count, times_s in _options(problem):

@@ -16,7 +16,7 @@ from experiments.timetable.model.highs import Program
 from experiments.timetable.model.merging import merged
 from experiments.timetable.model.problem import Problem, ShortfallError
 
-PLAN_COLUMNS, CHOICE_COLUMNS = 16_000, 4000  # streams times ways times cells
+PLAN_COLUMNS, CHOICE_COLUMNS = 20_000, 4000  # streams times ways times cells
 CELLS = (24, 1000)
 FINER, MOST_EDGES = 8, 8  # cells are so many times finer at up to so many openings and closings
 OVERFLOW_COST = 20  # for one person too many, in moves across the whole day

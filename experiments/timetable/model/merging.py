@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.timetable.model.problem import Problem, Way, backlog
 
-MOST_CAMPS = 40
+FEW_CAMPS, MOST_CAMPS = 40, 110  # so few are left as they are, and merging stops at so many
 SHORT_QUEUE_S = 600
 LAG_STEPS_S = (10, 20, 30, 45, 60, 90, 120, 180, 240)
 
@@ -16,7 +16,7 @@ def merged(problem: Problem) -> Problem:
 
     A bottleneck that only one camp uses is left out if its groups would never queue there for long.
     """
-    if len(problem.choices) <= MOST_CAMPS:
+    if len(problem.choices) <= FEW_CAMPS:
         return problem
     users = np.zeros(len(problem.buffers))
     for own in problem.choices:

@@ -164,11 +164,16 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
-    """Each group's way and time, and a cost in person-seconds that no solution can be below."""
+    """Each group's way and time, and a cost in person-seconds that no solution can be below.
+
+    Attributes:
+        prices: By bottleneck and slot, those of the fluid's bound, if there was need of one.
+    """
 
     ways: np.ndarray
     times_s: np.ndarray
     bound: float
+    prices: np.ndarray | None = None
 
 
 class ShortfallError(Exception):

@@ -38,9 +38,9 @@ def rounded(problem: Problem, plan: Plan) -> Board:
         # A group near the end of its window goes before its turn.
         order_s = np.minimum(senses * aims_s, senses * ends_s - 2 * guard_s * has_own_end) + senses * lags_s
         for group in np.lexsort((order_s, periods)):
-            _put_near(board, group, ways[group], aims_s[group], 2 * guard_s[group])
+            put_near(board, group, ways[group], aims_s[group], 2 * guard_s[group])
         for group in np.flatnonzero(board.ways == UNPLACED).tolist():
-            _put_near(board, group, ways[group], problem.preferred_s[group], np.inf)
+            put_near(board, group, ways[group], problem.preferred_s[group], np.inf)
         return board
 
     def merit(board: Board) -> tuple[int, float]:
@@ -55,7 +55,7 @@ def rounded(problem: Problem, plan: Plan) -> Board:
         if not any(_make_room(board, group, ways, targets_s[group], count) for count in NEIGHBOURS):
             break
     _require_all(board, ways)
-    _close_gaps(board)
+    close_gaps(board)
     return board
 
 
@@ -70,18 +70,18 @@ def _senses(problem: Problem, tolls: np.ndarray, times_s: np.ndarray) -> tuple[n
     return periods, senses[periods]
 
 
-def _close_gaps(board: Board) -> None:
+def close_gaps(board: Board) -> None:
     """Bring each group nearer to its preferred time, if there is room."""
     preferred_s = board.problem.preferred_s
     moves_s = np.abs(board.times_s - preferred_s)
     for group in np.argsort(moves_s, kind="stable")[np.sum(moves_s == 0) :, None]:
         ways, before_s = board.ways[group], board.times_s[group]
         board.lift(group)
-        if not _put_near(board, group[0], ways[0], preferred_s[group[0]], moves_s[group[0]]):
+        if not put_near(board, group[0], ways[0], preferred_s[group[0]], moves_s[group[0]]):
             board.put(group, ways, before_s)
 
 
-def _put_near(board: Board, group: int, way: int, aim_s: float, within_s: float) -> bool:
+def put_near(board: Board, group: int, way: int, aim_s: float, within_s: float) -> bool:
     """Place a group at the nearest time that has room, and tell whether there was one."""
     times_s = board.free_times_s(group, way, aim_s, within_s)
     return any(board.try_put(group, way, time_s) for time_s in times_s)

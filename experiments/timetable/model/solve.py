@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.timetable.model import fluid
-from experiments.timetable.model.bound import lower_bound
+from experiments.timetable.model.bound import fitted_prices, lower_bound
 from experiments.timetable.model.placing import Board, Offer
 from experiments.timetable.model.problem import Problem, ShortfallError, Solution
 from experiments.timetable.model.rounding import rounded
@@ -28,12 +28,13 @@ def solve(problem: Problem) -> Solution:
             return whole
         raise
     cost = problem.cost(board.times_s)
-    bound = lower_bound(problem, fluid.plan(problem) if has_choice else plan)
+    prices = fitted_prices(problem, fluid.plan(problem) if has_choice else plan)
+    bound = lower_bound(problem, prices)
     if whole := _whole(problem, cost):
         bound = max(bound, whole.bound)
         if problem.cost(whole.times_s) <= cost:
-            return replace(whole, bound=min(bound, problem.cost(whole.times_s)))
-    return Solution(board.ways, board.times_s, min(bound, cost))
+            return replace(whole, bound=min(bound, problem.cost(whole.times_s)), prices=prices)
+    return Solution(board.ways, board.times_s, min(bound, cost), prices)
 
 
 def _whole(problem: Problem, known_cost: float) -> Solution | None:
