@@ -111,7 +111,8 @@ def test_a_larger_day_keeps_every_rule_and_its_bound(seed, monkeypatch):
     assert 0 < found.bound <= better.bound < problem.cost(better.times_s) <= problem.cost(found.times_s)
 
 
-def test_polishing_narrows_a_small_days_gap_from_both_sides():
+def test_polishing_narrows_a_small_days_gap_from_both_sides(monkeypatch):
+    monkeypatch.setattr(pricing, "ROUNDS", (8, 8))
     problem = small_day(12)
     found = solve(problem)
     better = polished(problem, found)

@@ -16,7 +16,7 @@ REORDERED_GROUPS, RETIMED_GROUPS = 48, 600
 def polished(problem: Problem, solution: Solution) -> Solution:
     """Return a solution on the same ways, whose cost is no higher and whose bound is no lower."""
     cost, count = problem.cost(solution.times_s), len(problem.sizes)
-    if solution.prices is None or solution.bound >= (1 - CLOSE_GAP) * cost:
+    if solution.prices is None or not solution.prices.size or solution.bound >= (1 - CLOSE_GAP) * cost:
         return solution
     gap_s = (cost - solution.bound) / problem.sizes.sum()
     bound = max(solution.bound, tighter_bound(problem, solution.prices, gap_s))

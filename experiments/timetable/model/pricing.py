@@ -15,6 +15,7 @@ BLURS = (0.22, 0.03)  # the first and last, of the gap: times this near in cost 
 ROUNDS, ROUND_GROUPS = (5, 16), 4000
 STEPS, MOMENTUM, PACE, TRUST = 30, 0.9, 0.3, 4
 OFFERS, OFFERED_BLURS = 1_000_000, 8  # times that the groups choose among, and how much dearer they may be
+MOST_EACH = 1500  # of those times, for one group
 SIZE_RATIOS, MOST_PRICED = (1.02, 1.05, 1.1, 1.3, 1e9), 50  # sizes times bottlenecks
 
 
@@ -61,7 +62,7 @@ class _Market:
     def bound(self, within_s: float = 0.0) -> float:
         """Return the bound in person-seconds, and keep for each group some times within this of its best."""
         problem, rng = self._problem, np.random.default_rng(0)
-        count = min(OFFERS // len(self._groups), problem.slots, 1500)
+        count = max(min(OFFERS // len(self._groups), problem.slots, MOST_EACH), 2)
         self._offers = np.zeros((len(self._groups), count), dtype=np.intp)
         self._moves_s = np.full(self._offers.shape, 1e9, dtype=np.float32)
         totals = [dict.fromkeys(ways, 0.0) for ways in problem.choices]
