@@ -267,7 +267,7 @@ def _minutes(cpu_s: float) -> str:
 
 
 def _notes(day: Day, found: Found, trials: Trials) -> Iterator[str]:
-    if not trials.effort.rounds:
+    if not trials.effort.rounds and not trials.runs["round"].any():
         yield "The effort allowed no round of corrections, so the capacities are first guesses."
     if found.bound_s < (1 - WIDE_GAP) * found.moved_s:
         yield (

@@ -119,7 +119,9 @@ class _Search:
         day, trials, found, check = self._day, self._trials, self._polished(found), None
         for attempt in range(1, MOST_CHECKS + 1) if trials.effort.check else ():
             check = trials.check(found.timetable, self._round)
-            is_owed = attempt < CHECKS and trials.effort.rounds and not keeps_limit(trials.runs)
+            is_owed = (
+                attempt < CHECKS and (trials.effort.rounds or check.is_whole) and not keeps_limit(trials.runs)
+            )
             may_go_on = attempt < MOST_CHECKS and (is_owed or trials.affords(0, 1))
             if self._is_sure(check) or not may_go_on or self._obstacle or self._refusal:
                 break

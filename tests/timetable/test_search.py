@@ -84,6 +84,14 @@ def test_nobody_is_moved_for_a_margin_that_the_runs_do_not_need(out):
     assert answer.keeps_limit and answer.moved_s == 0 and SEARCH not in set(answer.runs["purpose"])
 
 
+def test_an_effort_for_one_whole_day_and_no_round_says_that_one_run_shows_little(out, monkeypatch):
+    monkeypatch.setattr(
+        trials, "budget_for", lambda _, whole_s, *__: (effort.Effort(0, 0, 1, 0, 0), whole_s, 0)
+    )
+    answer = find_timetable(small(count=9), out, effort_min=0.05, workers=1)
+    assert answer.keeps_limit and "So few runs" in answer.verdict
+
+
 def test_part_of_a_day_lies_on_the_peak_and_is_no_pass(out, monkeypatch):
     monkeypatch.setattr(effort, "SMALL_S", 0)
     monkeypatch.setattr(windows, "EMPTY_COST", 1)
