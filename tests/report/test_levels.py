@@ -38,11 +38,14 @@ def site(result):
     return Panels(result.scenario)
 
 
-def test_no_plan_piles_floors_up_and_together_they_hide_nothing(site, result):
+def test_no_plan_piles_floors_up_and_together_they_hide_nothing(site):
     assert [panel.title for panel in site] == ["deck, at 6 m", "Links between 0 and 6 m", "ground, at 0 m"]
     for panel in site:
         assert all((a & b).area < 1e-3 for a, b in combinations(panel.parts.values(), 2))
-    people = result.snapshot
+    model = crowd.CrowdModel(TWO_FLOORS)
+    for _ in range(18):
+        model.step()
+    people = model.snapshot()
     assert {"ground", "deck", STAIR} <= set(people["level"])
     shown = [panel.rows_of(people) for panel in site]
     assert set(pd.concat(shown)["id"]) == set(people["id"])
