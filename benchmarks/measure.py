@@ -27,6 +27,7 @@ def time_crowd(tables: dict, state_file: str, threads: int) -> dict:
     warm_up = CrowdModel(scenario("bottleneck", 1, 100))  # loads the compiled kernels
     for _ in range(12):
         warm_up.step()
+    CrowdModel(scenario("one-way", 4, 200) | {"duration_s": 25}).run_model()  # and those that watch a jam
     started = perf_counter()
     model = CrowdModel(tables, threads=threads)
     setup_s = perf_counter() - started

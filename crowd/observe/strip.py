@@ -98,11 +98,12 @@ class Strip:
     def _lay_cells(self, line: shapely.LineString, ground: shapely.Geometry, start_m: float) -> None:
         within = CELL_M * (np.indices((TILE, TILE)).transpose(1, 2, 0) + 0.5)
         shapely.prepare(ground)
+        corners = shapely.get_coordinates(line)
         for cells, low in zip(self._cells[1:], self._lows, strict=True):
             points = low + within
             is_ground = shapely.contains_xy(ground, points[..., 0], points[..., 1])
-            along_m = start_m + shapely.line_locate_point(line, shapely.points(points[is_ground]))
-            cells[is_ground] = np.minimum(along_m // self.step_m, len(self._ways) - 1)
+            _locate(corners, points[is_ground], along_m := np.empty(is_ground.sum()))
+            cells[is_ground] = np.minimum((start_m + along_m) // self.step_m, len(self._ways) - 1)
 
 
 def _ground_of(reach: Reach, layout: Layout, past_walls: bool) -> shapely.Geometry:
@@ -119,6 +120,22 @@ def _points_at(
     lines, sheets = np.array([reach.line for reach in reaches]), np.array([reach.sheet for reach in reaches])
     points = shapely.get_coordinates(shapely.line_interpolate_point(lines[own], distances_m - starts_m[own]))
     return points + np.array([sheet.origin for sheet in layout.sheets])[sheets[own]], sheets[own]
+
+
+@kernel
+def _locate(corners: np.ndarray, points: np.ndarray, along_m: np.ndarray) -> None:
+    """Find how far along a line each point's nearest lies. Shapely would make an object of every point."""
+    for number in range(len(points)):
+        least2, before_m = np.inf, 0.0
+        for piece in range(len(corners) - 1):
+            x, y = points[number, 0] - corners[piece, 0], points[number, 1] - corners[piece, 1]
+            dx, dy = corners[piece + 1, 0] - corners[piece, 0], corners[piece + 1, 1] - corners[piece, 1]
+            length2 = max(dx * dx + dy * dy, 1e-24)
+            share = min(max((x * dx + y * dy) / length2, 0.0), 1.0)
+            away2 = (x - share * dx) ** 2 + (y - share * dy) ** 2
+            if away2 < least2:
+                least2, along_m[number] = away2, before_m + share * math.sqrt(length2)
+            before_m += math.sqrt(length2)
 
 
 @kernel

@@ -10,6 +10,7 @@ from crowd.observe.demand import streams_of
 from crowd.observe.over_seams import crossings, with_images
 from crowd.observe.strip import WANT_X, WANT_Y, Reach, Sample, X, Y
 from crowd.site.layout import Layout
+from crowd.walking.jit import kernel
 from crowd.walking.state import SHEET_PITCH_M
 
 STEP_M = 1.0
@@ -82,17 +83,27 @@ def _follow(
             if len(alike := near[near @ way > least]) < LEAST_SEEN:
                 return path
             way = alike.sum(axis=0) / np.hypot(*alike.sum(axis=0))
-        left, around = np.array([-way[1], way[0]]), tree.query_ball_point(at, CENTRING_M)
-        offsets = tree.data[around][wants[around] @ way > SAME_WAY] - at
-        drift = np.clip(offsets.mean(axis=0) @ left, -CENTRING, CENTRING)
+        left = np.array([-way[1], way[0]])
+        drift = np.clip(_mean_left(tree.data, wants, at, way), -CENTRING, CENTRING)
         ahead = (at + STEP_M * (way + side * left) for side in (drift, 0, 1, -1))
         shapely.prepare(ground := layout.sheets[layout.sheet_at(at[:1], at[1:])[0]].extended)
         step = next((to for to in ahead if ground.covers(shapely.LineString([at, to]))), None)
-        if step is None or any(np.hypot(*(step - earlier)) < STEP_M for earlier in path[:-3]):
+        if step is None or (np.hypot(*(step - np.reshape(path[:-3], (-1, 2))).T) < STEP_M).any():
             return path
         path += _ends_of(at, step, layout)
         at = path[-1]
     return path
+
+
+@kernel
+def _mean_left(points: np.ndarray, wants: np.ndarray, at: np.ndarray, way: np.ndarray) -> float:
+    """Return how far to the left those near a point are, on average, who go its way."""
+    left_m = count = 0.0
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - at[0], points[i, 1] - at[1]
+        if dx * dx + dy * dy <= CENTRING_M**2 and wants[i, 0] * way[0] + wants[i, 1] * way[1] > SAME_WAY:
+            left_m, count = left_m + dy * way[0] - dx * way[1], count + 1
+    return left_m / max(count, 1)
 
 
 def _ends_of(start: np.ndarray, end: np.ndarray, layout: Layout) -> list[np.ndarray]:
