@@ -102,6 +102,7 @@ class _Search:
     def answer(self) -> Answer:
         day, trials, found = self._day, self._trials, self._first
         free = trials.free(day.free()) if trials.effort.free else None
+        check: Trial | None
         is_idle = free is not None and trials.checks_whole and free.worst.max() <= self._limit
         if is_idle and (unmoved := self._unhindered()):
             found, check = unmoved

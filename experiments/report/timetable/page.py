@@ -197,7 +197,8 @@ def _moves(request: Request, releases: pd.DataFrame) -> list[str]:
 
 def _strays(request: Request, runs: pd.DataFrame) -> list[tuple[str, ...]]:
     """Return a row for each stray. Fewer runs than the check's give no rate to set beside its own."""
-    rows, full = [], (runs["purpose"] == CHECK).sum()
+    rows: list[tuple[str, ...]] = []
+    full = (runs["purpose"] == CHECK).sum()
     for sd_s in sorted(set(runs["punctuality_sd_s"].tolist())):
         own = runs[runs["punctuality_sd_s"] == sd_s]
         label = (clock.span(sd_s) if sd_s else "On time") + ", as stated" * (sd_s == request.punctuality_sd_s)
